@@ -1,0 +1,1 @@
+"""What the compiled kernels stand on: records, array views, SIMD lanes and the code cache."""
