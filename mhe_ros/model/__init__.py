@@ -1,0 +1,1 @@
+"""From a declared model to compiled code that integrates it, with sensitivities."""

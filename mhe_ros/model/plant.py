@@ -1,0 +1,47 @@
+"""The compiled model and the work space of its integrators.
+
+Every function reads `argument` = (x, p, w, z, u, fixed parameters), where p are the estimated
+parameters and w the disturbances. The first three make up the *stage variable*: sensitivities
+are taken with respect to it, and stored as padded rows.
+"""
+
+from mhe_ros.jit.record import Record
+from mhe_ros.jit.views import Ints, Matrix, Stack, Vector
+from mhe_ros.model.banded import Banded
+from mhe_ros.model.function import SparseFunction
+
+DISCRETE, RUNGE_KUTTA, COLLOCATION = range(3)
+
+
+class Newton(Record):
+    """An implicit system, reordered to a narrow band."""
+
+    matrix: Banded
+    position: Ints  # of each unknown in the band
+    typical: Vector  # each unknown's size, for when its value is near zero
+    correction: Matrix  # the right-hand side, then the step, in column 0
+    sensitivity: Matrix
+    values: Matrix  # iterates, a row each
+
+
+class Plant(Record):
+    nx: int
+    ns: int  # states and estimated parameters
+    nv: int  # the same, and disturbances
+    nz: int
+    integrator: int
+    argument: Vector
+    inputs: Vector  # the part of `argument` that holds u
+    dynamics: SparseFunction  # (f, g)
+    equations: SparseFunction  # g
+    outputs: SparseFunction  # (measured outputs, constraints)
+    # What an integrator advances: x, its sensitivity (nv rows; those below x stay unit rows),
+    # and a guess for z.
+    x: Vector
+    sensitivity: Matrix
+    z: Vector
+    stage_x: Matrix
+    stage_sensitivity: Stack
+    differentiation: Matrix  # the inverse of the collocation method's Butcher matrix
+    collocation: Newton
+    algebraic: Newton
