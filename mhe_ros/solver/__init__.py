@@ -1,0 +1,1 @@
+"""Compiled kernels that take one constrained Gauss-Newton step on the window."""

@@ -1,0 +1,143 @@
+"""Room for the kernels' records."""
+
+import numpy as np
+
+from mhe_ros.jit.lanes import padded, zeros
+from mhe_ros.jit.views import Ints, Vector
+from mhe_ros.model.plant import Plant
+from mhe_ros.solver import records
+from mhe_ros.solver.records import ActiveSet, Inputs, Limits, Noise, Problem
+
+_FIRST_CANDIDATES = 32
+
+
+def allocate(
+    plant: Plant, noise: Noise, limits: Limits, horizon: int, inputs: Vector, wraps: Ints
+) -> Problem:
+    """A problem with an empty window. It has a node to spare, for the one that leaves."""
+    nodes, width, ny = horizon + 2, padded(plant.nv), len(noise.gate)
+    nx, ns, nv, nz = plant.nx, plant.ns, plant.nv, plant.nz
+    functions = len(plant.outputs.value) + nz
+    return Problem(
+        horizon=horizon,
+        plant=plant,
+        noise=noise,
+        limits=limits,
+        window=records.Window(
+            time=zeros(nodes),
+            max_step=zeros(nodes),
+            point=zeros(nodes, width),
+            filtered=zeros(nodes, width),
+            algebraic=zeros(nodes, nz),
+            shock=zeros(nodes, width),
+            reading=zeros(nodes, ny),
+            sigma=zeros(nodes, ny),
+            use=zeros(nodes, ny),
+            active=zeros(nodes, len(limits.kind)),
+            arrival_mean=zeros(width),
+            arrival_root=zeros(ns, width),
+            arrival_shock=zeros(width),
+            gated_run=zeros(ny),
+        ),
+        inputs=_constant_inputs(inputs, nodes + 8),
+        sample=records.Sample(
+            inputs=np.full(len(inputs), np.nan),
+            reading=np.full(ny, np.nan),
+            sigma=np.full(ny, np.nan),
+        ),
+        linear=records.Linearisation(
+            transition=zeros(nodes, nx, width),
+            defect=zeros(nodes, width),
+            interval_failed=zeros(nodes),
+            value=zeros(nodes, functions),
+            jacobian=zeros(nodes, functions, width),
+            is_finite=zeros(nodes, functions),
+            node_failed=zeros(nodes),
+        ),
+        recursion=records.Recursion(
+            arrival_mean=zeros(width),
+            arrival_root=zeros(ns, width),
+            mean=zeros(nodes, width),
+            root=zeros(nodes, nv, width),
+            time_reflector=zeros(nodes, ns, width),
+            time_factor=zeros(nodes, ns),
+            update_count=zeros(nodes),
+            update_reflector=zeros(nodes, ny, width),
+            update_pivot=zeros(nodes, ny),
+            update_terms=zeros(nodes, ny, 3),
+            row=zeros(ny, width),
+            residual=zeros(ny),
+            sigma=zeros(ny),
+            sensor=zeros(ny),
+            cholesky=zeros(ny, ny),
+            expected_residual=zeros(ny),
+            work=zeros(3, width),
+        ),
+        active_set=allocate_active_set(nodes, width, len(limits.kind), _FIRST_CANDIDATES),
+        step=records.Step(
+            point=zeros(nodes, width), shock=zeros(nodes, width), arrival_shock=zeros(width)
+        ),
+        result=_result(ns, nz, ny, width, wraps),
+        cost=records.Cost(),
+    )
+
+
+def allocate_active_set(nodes: int, width: int, limits: int, candidates: int) -> ActiveSet:
+    length = nodes * width + candidates  # ζ, then a slack for each candidate
+    return ActiveSet(
+        node=zeros(candidates),
+        limit=zeros(candidates),
+        side=zeros(candidates),
+        normal=zeros(candidates, length),
+        target=zeros(candidates),
+        state=zeros(candidates),
+        listed=zeros(nodes, limits),
+        active=zeros(candidates),
+        multiplier=zeros(candidates),
+        basis=zeros(candidates, length),
+        triangle=zeros(candidates, candidates),
+        direction=zeros(length),
+        coefficients=zeros(2, candidates),
+        zeta=zeros(length),
+    )
+
+
+def result_slices(ns: int, nz: int, ny: int, width: int) -> dict[str, slice]:
+    """Where each part of a result lies in its one array."""
+    lengths = {
+        "root": ns * width,
+        "values": ns + nz,
+        "std": ns + nz,
+        "innovation": ny,
+        "innovation_std": ny,
+        "statistics": 3,
+    }
+    ends = np.cumsum(list(lengths.values())).tolist()
+    return {name: slice(end - lengths[name], end) for name, end in zip(lengths, ends, strict=True)}
+
+
+def _result(ns: int, nz: int, ny: int, width: int, wraps: Ints) -> records.Result:
+    slices = result_slices(ns, nz, ny, width)
+    whole = zeros(slices["statistics"].stop)
+    parts = {name: whole[where] for name, where in slices.items()}
+    parts["root"] = parts["root"].reshape(ns, width)
+    return records.Result(wraps=wraps, whole=whole, **parts)
+
+
+def _constant_inputs(values: Vector, rows: int) -> Inputs:
+    return Inputs(
+        count=1,
+        time=np.full(rows, -np.inf),
+        value=np.tile(values, (rows, 1)),
+        stamp=np.full((rows, len(values)), -np.inf),
+    )
+
+
+def reserve_inputs(inputs: Inputs, rows: int) -> None:
+    """Make the history hold at least that many rows."""
+    if rows > len(inputs.time):
+        for name in ("time", "value", "stamp"):
+            old = getattr(inputs, name)
+            grown = np.zeros((2 * rows, *old.shape[1:]))
+            grown[: len(old)] = old
+            setattr(inputs, name, grown)

@@ -1,0 +1,88 @@
+"""The history of the inputs: piecewise constant, and open to late arrivals."""
+
+import math
+
+from mhe_ros.jit.kernel import inline, kernel
+from mhe_ros.jit.views import Vector
+from mhe_ros.solver.records import LARGEST, Inputs, Problem
+
+
+@inline
+def entry_before(inputs: Inputs, t: float) -> int:
+    """The row that acted just before t."""
+    low, high = 0, inputs.count
+    while high - low > 1:
+        middle = (low + high) // 2
+        if inputs.time[middle] < t:
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+@inline
+def entry_from(inputs: Inputs, t: float) -> int:
+    """The row that acts from t on."""
+    entry = entry_before(inputs, t)
+    return entry + 1 if entry + 1 < inputs.count and inputs.time[entry + 1] == t else entry
+
+
+@inline
+def load_inputs(problem: Problem, entry: int, for_new_sample: bool) -> None:
+    """Give the plant that row, under the inputs that came with the new sample."""
+    for j in range(len(problem.plant.inputs)):
+        given = problem.sample.inputs[j]
+        overrides = for_new_sample and abs(given) < LARGEST
+        problem.plant.inputs[j] = given if overrides else problem.inputs.value[entry, j]
+
+
+@inline
+def next_change(inputs: Inputs, entry: int, end: float) -> int:
+    """The first later row before `end` with other values, or -1."""
+    for later in range(entry + 1, inputs.count):
+        if inputs.time[later] >= end:
+            break
+        for j in range(len(inputs.value[entry])):
+            if inputs.value[later, j] != inputs.value[entry, j]:
+                return later
+    return -1
+
+
+@kernel
+def hold_inputs(inputs: Inputs, t: float, values: Vector, until: float) -> None:
+    """Let the usable `values` act from t until newer ones, and in any case up to `until`."""
+    at = entry_from(inputs, t)
+    if inputs.time[at] < t:
+        for i in range(inputs.count, at, -1):
+            _move_row(inputs, i, i - 1)
+        at += 1
+        inputs.time[at] = t
+        inputs.count += 1
+    for j in range(len(values)):
+        if abs(values[j]) < LARGEST:
+            for i in range(at, inputs.count):
+                if inputs.stamp[i, j] <= t or inputs.time[i] < until:
+                    inputs.value[i, j], inputs.stamp[i, j] = values[j], max(t, inputs.stamp[i, j])
+
+
+@kernel
+def record_inputs(problem: Problem, t: float) -> None:
+    """Add `sample.inputs` to the history, as stamped t."""
+    hold_inputs(problem.inputs, t, problem.sample.inputs, -math.inf)
+
+
+@inline
+def forget_inputs_before(inputs: Inputs, t: float) -> None:
+    unused = entry_before(inputs, t)
+    if unused > 0:
+        inputs.count -= unused
+        for i in range(inputs.count):
+            _move_row(inputs, i, i + unused)
+
+
+@inline
+def _move_row(inputs: Inputs, target: int, source: int) -> None:
+    inputs.time[target] = inputs.time[source]
+    for j in range(len(inputs.value[target])):
+        inputs.value[target, j] = inputs.value[source, j]
+        inputs.stamp[target, j] = inputs.stamp[source, j]

@@ -1,0 +1,70 @@
+"""The value and the gradient of each kind of inequality, on the linearised window."""
+
+import math
+
+from mhe_ros.jit.kernel import inline, kernel
+from mhe_ros.jit.lanes import add_scaled, clear, combine_rows, copy, dot, set_scaled
+from mhe_ros.jit.views import Vector
+from mhe_ros.solver.readings import is_used, residual_of
+from mhe_ros.solver.records import ON_ERROR, ON_FUNCTION, ON_STAGE, Problem
+from mhe_ros.solver.recursion import noise_scale
+
+
+@inline
+def limited_value(problem: Problem, k: int, limit: int, fraction: float) -> float:
+    """The quantity at node k after that fraction of the step. NaN where it does not apply."""
+    if problem.limits.kind[limit] != ON_STAGE:
+        return _derived_value(problem, k, limit, fraction)
+    index, plant = problem.limits.index[limit], problem.plant
+    # One node speaks for a parameter, and no disturbance follows the last node.
+    if index >= plant.nx and (index < plant.ns) != (k == problem.last):
+        return math.nan
+    return problem.window.point[k, index] + fraction * problem.step.point[k, index]
+
+
+@kernel
+def _derived_value(problem: Problem, k: int, limit: int, fraction: float) -> float:
+    kind, index = problem.limits.kind[limit], problem.limits.index[limit]
+    linear, step = problem.linear, problem.step
+    if kind == ON_FUNCTION:
+        if not linear.is_finite[k, index]:
+            return math.nan
+        if k == problem.last and problem.limits.needs_interval[limit]:
+            return math.nan
+        return linear.value[k, index] + fraction * dot(linear.jacobian[k, index], step.point[k])
+    if kind == ON_ERROR:
+        weights, value = problem.limits.error_weights[index], 0.0
+        for j in range(len(weights)):
+            if weights[j] != 0.0:
+                if not is_used(problem, k, j):
+                    return math.nan
+                moved = fraction * dot(linear.jacobian[k, j], step.point[k])
+                value += weights[j] * (residual_of(problem, k, j) - moved)
+        return value
+    if k == problem.last or linear.interval_failed[k]:
+        return math.nan
+    root = problem.noise.process_root[index]
+    before, after = dot(root, problem.window.shock[k]), dot(root, step.shock[k])
+    return noise_scale(problem, k) * (before + fraction * (after - before))
+
+
+@kernel
+def limit_gradient(problem: Problem, k: int, limit: int, on_xi: Vector, on_noise: Vector) -> None:
+    """The gradient in ξ of node k, and in the shocks of the interval after it."""
+    kind, index = problem.limits.kind[limit], problem.limits.index[limit]
+    root, jacobian = problem.recursion.root[k], problem.linear.jacobian[k]
+    clear(on_noise)
+    if kind == ON_STAGE:
+        copy(on_xi, root[index])
+    elif kind == ON_FUNCTION:
+        combine_rows(on_xi, jacobian[index], root)
+    elif kind == ON_ERROR:
+        weights, row = problem.limits.error_weights[index], problem.recursion.work[0]
+        clear(row)
+        for j in range(len(weights)):
+            if weights[j] != 0.0:
+                add_scaled(row, -weights[j], jacobian[j])
+        combine_rows(on_xi, row, root)
+    else:
+        clear(on_xi)
+        set_scaled(on_noise, noise_scale(problem, k), problem.noise.process_root[index])

@@ -1,0 +1,157 @@
+"""From a node's readings to independent, weighted residuals: gates, losses and correlation."""
+
+import math
+
+from mhe_ros.jit.kernel import inline, kernel
+from mhe_ros.jit.lanes import add_scaled, combine_rows, copy, dot
+from mhe_ros.solver.records import (
+    ABSENT,
+    CAUCHY,
+    FRESH,
+    GATED,
+    HUBER,
+    INVALID,
+    LARGEST,
+    PREDICTED,
+    SAW_GATED,
+    SAW_INVALID,
+    SAW_JUMP,
+    USED,
+    Noise,
+    Problem,
+)
+
+# So many readings in a row beyond a gate are a real jump, and no outliers.
+JUMP_LENGTH = 5
+_REWEIGHTINGS = 8
+
+
+@inline
+def wrapped(angle: float) -> float:
+    """The same angle in [-π, π)."""
+    if -math.pi <= angle < math.pi:
+        return angle
+    return (angle + math.pi) % (2 * math.pi) - math.pi
+
+
+@inline
+def residual_of(problem: Problem, k: int, j: int) -> float:
+    """Reading minus output, at the iterate."""
+    residual = problem.window.reading[k, j] - problem.linear.value[k, j]
+    return wrapped(residual) if problem.noise.is_angle[j] else residual
+
+
+@inline
+def is_used(problem: Problem, k: int, j: int) -> bool:
+    use = problem.window.use[k, j]
+    return (use == FRESH or use == USED) and problem.linear.is_finite[k, j] != 0
+
+
+@inline
+def loss_weight(noise: Noise, j: int, deviations: float) -> float:
+    """ρ'(r) / 2r, the weight under which least squares has the loss's gradient."""
+    ratio = abs(deviations) / noise.loss_scale[j]
+    if noise.loss[j] == HUBER:
+        return 1.0 / max(ratio, 1.0)
+    return 1.0 / (1.0 + min(ratio, LARGEST) ** 2) if noise.loss[j] == CAUCHY else 1.0
+
+
+@inline
+def loss_value(noise: Noise, j: int, deviations: float) -> float:
+    """ρ(r), which is r² near zero."""
+    size, scale = abs(deviations), noise.loss_scale[j]
+    if noise.loss[j] == HUBER and size > scale:
+        return scale * (2 * size - scale)
+    return scale**2 * math.log1p((size / scale) ** 2) if noise.loss[j] == CAUCHY else size**2
+
+
+@kernel
+def take_readings(problem: Problem, k: int) -> int:
+    """Put the sample's readings into node k, beside those that it has. Returns flags."""
+    window, sample, flags = problem.window, problem.sample, PREDICTED
+    for j in range(len(sample.reading)):
+        if k == window.size:
+            window.use[k, j], window.reading[k, j], window.sigma[k, j] = ABSENT, 0.0, 0.0
+        if abs(sample.reading[j]) < LARGEST:
+            flags &= ~PREDICTED
+            is_known = 0.0 <= sample.sigma[j] < LARGEST
+            window.use[k, j], window.reading[k, j] = FRESH, sample.reading[j]
+            window.sigma[k, j] = sample.sigma[j] if is_known else problem.noise.sensor_std[j]
+        elif not math.isnan(sample.reading[j]):
+            window.use[k, j] = INVALID
+            flags |= SAW_INVALID
+        problem.result.innovation[j] = problem.result.innovation_std[j] = math.nan
+    return flags
+
+
+@kernel
+def judge_reading(problem: Problem, k: int, j: int) -> None:
+    """Gate a fresh reading by its innovation, and foresee its residual for the robust loss."""
+    window, noise, recursion = problem.window, problem.noise, problem.recursion
+    gradient, spread = problem.linear.jacobian[k, j], recursion.work[0]
+    combine_rows(spread, gradient, recursion.root[k])
+    predicted, sigma = dot(spread, spread), window.sigma[k, j]
+    innovation = residual_of(problem, k, j) - dot(gradient, recursion.mean[k])
+    std = math.sqrt(predicted + sigma * sigma)
+    problem.result.innovation[j], problem.result.innovation_std[j] = innovation, std
+    if abs(innovation) <= noise.gate[j] * std or sigma == 0.0:
+        window.gated_run[j] = 0
+    else:
+        window.gated_run[j] += 1
+        if window.gated_run[j] < JUMP_LENGTH:
+            window.use[k, j] = GATED
+            problem.flags |= SAW_GATED
+        elif window.gated_run[j] == JUMP_LENGTH:
+            _reinstate(problem, k, j)
+    # The innovation of an uncertain prediction overstates the error that will be left.
+    residual = innovation * sigma / std if sigma > 0.0 else 0.0
+    if noise.loss[j] != 0 and sigma > 0.0:
+        for _ in range(_REWEIGHTINGS):
+            weight = loss_weight(noise, j, residual / sigma)
+            residual = innovation / (1.0 + weight * predicted / (sigma * sigma))
+    recursion.expected_residual[j] = residual
+
+
+@inline
+def _reinstate(problem: Problem, k: int, j: int) -> None:
+    """Take back the gating of the readings that led up to a jump."""
+    problem.flags |= SAW_JUMP
+    for earlier in range(k - 1, -1, -1):
+        if problem.window.use[earlier, j] == USED:
+            break
+        if problem.window.use[earlier, j] == GATED:
+            problem.window.use[earlier, j] = USED
+
+
+@kernel
+def independent_readings(problem: Problem, k: int) -> int:
+    """Fill `row`, `residual`, `sigma` and `sensor` of the recursion, and return their number.
+
+    Correlated readings go through a Cholesky factor of the present ones, row by row.
+    """
+    window, noise, recursion = problem.window, problem.noise, problem.recursion
+    count = 0
+    for j in range(len(noise.gate)):
+        if not is_used(problem, k, j):
+            continue
+        residual, sigma = residual_of(problem, k, j), window.sigma[k, j]
+        copy(recursion.row[count], problem.linear.jacobian[k, j])
+        if noise.correlated:
+            factor, own_share = recursion.cholesky, 1.0
+            for q in range(count):
+                entry = noise.correlation[j, recursion.sensor[q]]
+                for r in range(q):
+                    entry -= factor[count, r] * factor[q, r]
+                entry = factor[count, q] = entry / factor[q, q] if recursion.sigma[q] > 0 else 0.0
+                if entry != 0.0:
+                    own_share -= entry * entry
+                    residual -= entry * sigma / recursion.sigma[q] * recursion.residual[q]
+                    add_scaled(
+                        recursion.row[count], -entry * sigma / recursion.sigma[q], recursion.row[q]
+                    )
+            factor[count, count] = math.sqrt(own_share)
+            sigma *= factor[count, count]
+        recursion.residual[count], recursion.sigma[count] = residual, sigma
+        recursion.sensor[count] = j
+        count += 1
+    return count

@@ -1,0 +1,204 @@
+"""The data that the kernels work on.
+
+Node k is a sample, and interval k leads from it to node k + 1. The stage variable of a node is
+v = (x, p, w): states, estimated parameters, and the disturbances on the interval after it.
+Rows over v are padded. A *root* of a covariance P is any L with P = L Lᵀ, and a *shock* is noise
+in units of its root, so that its cost is its squared length.
+"""
+
+from mhe_ros.jit.record import Record
+from mhe_ros.jit.views import IntMatrix, Ints, Matrix, Stack, Vector
+from mhe_ros.model.plant import Plant
+
+# What became of a reading. A FRESH one has not met the gate yet.
+ABSENT, FRESH, USED, GATED, INVALID = range(5)
+QUADRATIC, HUBER, CAUCHY = range(3)
+# What an inequality limits: an entry of v, a row of the node's functions, a weighted sum of
+# measurement errors, or a state's process noise.
+ON_STAGE, ON_FUNCTION, ON_ERROR, ON_NOISE = range(4)
+# Entries of `Window.active`, negative for an upper bound.
+BINDING, RELAXED = 1, 2
+
+# What kernels report, as bits.
+SAW_GATED = 1
+SAW_INVALID = 2
+SAW_RELAXED = 4
+MODEL_FAILED = 8
+TOO_STIFF = 16
+QP_FAILED = 32
+NOT_FINITE = 64
+NEEDS_ROOM = 128
+SAW_JUMP = 256
+PREDICTED = 512
+
+# Beyond this a value counts as infinite: its square and its products must stay finite.
+LARGEST = 1e100
+
+
+class Window(Record):
+    """All that the estimator remembers. The preparation phase writes only beyond `size`."""
+
+    size: int
+    expired: int  # 1 if node 0 is part of the arrival cost already, and waits to be dropped
+    active_count: int
+    time: Vector
+    max_step: Vector  # of the integrator, on each interval
+    point: Matrix  # v at each node: the iterate
+    filtered: Matrix  # v as it was estimated when the node was the newest
+    algebraic: Matrix
+    shock: Matrix  # of the process noise on x and p, then of w
+    reading: Matrix
+    sigma: Matrix
+    use: IntMatrix
+    active: IntMatrix
+    arrival_mean: Vector
+    arrival_root: Matrix
+    arrival_shock: Vector
+    gated_run: Ints  # readings in a row beyond each sensor's gate
+
+
+class Inputs(Record):
+    """Row i of `value` acts from `time[i]` on. Row 0 also covers all earlier times."""
+
+    count: int
+    time: Vector
+    value: Matrix
+    stamp: Matrix  # when each entry of `value` was given
+
+
+class Sample(Record):
+    """The sample on its way in. NaN means not given."""
+
+    inputs: Vector
+    reading: Vector
+    sigma: Vector
+
+
+class Noise(Record):
+    process_root: Matrix  # lower triangular, over x and p, for one step or one second
+    disturbance_root: Matrix
+    fallback_std: Vector  # of x over an interval on which the model fails
+    sensor_std: Vector
+    correlated: int
+    correlation: Matrix
+    is_angle: Ints
+    loss: Ints
+    loss_scale: Vector
+    gate: Vector
+
+
+class Limits(Record):
+    """The inequalities of one node."""
+
+    kind: Ints
+    index: Ints
+    lower: Vector
+    upper: Vector
+    needs_interval: Ints  # 1 if it depends on disturbances, which the last node lacks
+    error_weights: Matrix  # a row for each inequality ON_ERROR
+
+
+class Linearisation(Record):
+    """x[k+1] moves by transition[k] · δv[k] + defect[k] + noise. The node's functions are the
+    measured outputs, the constraints and z."""
+
+    transition: Stack
+    defect: Matrix
+    interval_failed: Ints
+    value: Matrix
+    jacobian: Stack
+    is_finite: IntMatrix
+    node_failed: Ints
+
+
+class Recursion(Record):
+    """The square-root filter's pass over the window, kept for sweeps in both directions."""
+
+    arrival_mean: Vector  # the prior of node `first`
+    arrival_root: Matrix
+    mean: Matrix  # of δv, given the readings up to the node
+    root: Stack
+    time_reflector: Stack
+    time_factor: Matrix
+    update_count: Ints
+    update_reflector: Stack
+    update_pivot: IntMatrix
+    update_terms: Stack  # (reflector's factor, shrinkage, shift)
+    # One node's readings, made independent of each other.
+    row: Matrix
+    residual: Vector
+    sigma: Vector
+    sensor: Ints
+    cholesky: Matrix
+    expected_residual: Vector  # of a fresh reading, after its update
+    work: Matrix
+
+
+class ActiveSet(Record):
+    """min ‖ζ‖² with normal[c] · ζ ≥ target[c] for the candidates c, solved by a dual method."""
+
+    count: int
+    prepared: int  # candidates whose normals wait for the newest node's update
+    active_count: int
+    length: int  # of ζ
+    node: Ints
+    limit: Ints
+    side: Ints
+    normal: Matrix
+    target: Vector
+    state: Ints  # 0, BINDING or RELAXED
+    listed: IntMatrix  # by node and limit: which sides are candidates
+    active: Ints
+    multiplier: Vector
+    basis: Matrix  # orthonormal rows, with active normal j = Σ_i triangle[i, j] · basis[i]
+    triangle: Matrix
+    direction: Vector
+    coefficients: Matrix
+    zeta: Vector
+
+
+class Step(Record):
+    """The solution of the quadratic program."""
+
+    touches_limits: int
+    point: Matrix  # δv
+    shock: Matrix
+    arrival_shock: Vector
+
+
+class Result(Record):
+    """The newest node, in parts of one array that is copied in one go."""
+
+    wraps: Ints  # 1 for a state that is reported as an angle
+    whole: Vector
+    values: Vector  # x, p, z
+    std: Vector
+    innovation: Vector
+    innovation_std: Vector
+    statistics: Vector  # normalised innovation squared, readings in it, log det of its covariance
+    root: Matrix
+
+
+class Cost(Record):
+    arrival: float
+    measurement: float
+    process: float
+
+
+class Problem(Record):
+    horizon: int
+    first: int  # the quadratic program covers the nodes from `first` to `last`
+    last: int
+    flags: int
+    plant: Plant
+    window: Window
+    inputs: Inputs
+    sample: Sample
+    noise: Noise
+    limits: Limits
+    linear: Linearisation
+    recursion: Recursion
+    active_set: ActiveSet
+    step: Step
+    result: Result
+    cost: Cost

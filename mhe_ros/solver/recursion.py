@@ -1,0 +1,175 @@
+"""The square-root Kalman recursion over the linearised window.
+
+At each node δv = mean + root · ξ, with ξ of unit covariance. Both updates turn ξ by Householder
+reflections, so no covariance is ever formed or inverted: zero noise is exact, and units do not
+matter. The time update is the QR update of Kühl et al., done on the covariance's root where they
+use the weight's. The reflections are kept, and `sweeps` applies them to solve the window.
+"""
+
+import math
+
+from mhe_ros.jit.kernel import inline, kernel
+from mhe_ros.jit.lanes import add_scaled, clear, combine_rows, copy, dot, set_scaled
+from mhe_ros.jit.views import Matrix, Vector
+from mhe_ros.model.plant import DISCRETE
+from mhe_ros.solver.readings import independent_readings, judge_reading, loss_weight
+from mhe_ros.solver.records import FRESH, QUADRATIC, Problem
+
+# A squared length below this is zero. Its own rounding would spoil a reflection.
+_TINY = 1e-280
+_ROUNDING = 1e-14
+
+
+@kernel
+def start_recursion(problem: Problem, k: int) -> None:
+    """Give node k the recursion's arrival cost as its prior."""
+    recursion, ns = problem.recursion, problem.plant.ns
+    for i in range(ns):
+        recursion.mean[k, i] = recursion.arrival_mean[i] - problem.window.point[k, i]
+        copy(recursion.root[k, i], recursion.arrival_root[i])
+    _add_disturbances(problem, k)
+
+
+@inline
+def _add_disturbances(problem: Problem, k: int) -> None:
+    recursion, ns = problem.recursion, problem.plant.ns
+    for i in range(ns, problem.plant.nv):
+        recursion.mean[k, i] = -problem.window.point[k, i]
+        copy(recursion.root[k, i], problem.noise.disturbance_root[i - ns])
+
+
+@inline
+def noise_scale(problem: Problem, k: int) -> float:
+    """What turns `process_root` into the root of interval k's noise."""
+    if problem.plant.integrator == DISCRETE:
+        return 1.0
+    return math.sqrt(problem.window.time[k + 1] - problem.window.time[k])
+
+
+@kernel
+def time_update(problem: Problem, k: int) -> None:
+    """[noise root, transition · root] → [next root, 0], by one reflection per row.
+
+    Parameters get their noise only on the interval that leaves the window.
+    """
+    recursion, linear, nx, ns = problem.recursion, problem.linear, problem.plant.nx, problem.plant.ns
+    root, rows, scale = recursion.root[k + 1], recursion.time_reflector[k], noise_scale(problem, k)
+    for i in range(nx):
+        recursion.mean[k + 1, i] = linear.defect[k, i] + dot(linear.transition[k, i], recursion.mean[k])
+        combine_rows(rows[i], linear.transition[k, i], recursion.root[k])
+        set_scaled(root[i], scale, problem.noise.process_root[i])
+        if linear.interval_failed[k]:
+            clear(root[i])
+            root[i, i] = problem.noise.fallback_std[i]
+    for i in range(nx, ns):
+        recursion.mean[k + 1, i] = recursion.mean[k, i]
+        copy(rows[i], recursion.root[k, i])
+        set_scaled(root[i], scale if k < problem.first else 0.0, problem.noise.process_root[i])
+    _triangularise(root, rows, recursion.time_factor[k])
+    _add_disturbances(problem, k + 1)
+
+
+@inline
+def _triangularise(triangle: Matrix, rows: Matrix, factors: Vector) -> None:
+    """Reflection j is I - factors[j] a aᵀ with a = (e_j, rows[j]), as left in `rows`."""
+    for j in range(len(rows)):
+        diagonal, squares = triangle[j, j], dot(rows[j], rows[j])
+        if squares < _TINY:
+            factors[j] = 0.0
+            continue
+        length = -math.copysign(math.sqrt(diagonal * diagonal + squares), diagonal)
+        factor = factors[j] = (length - diagonal) / length
+        set_scaled(rows[j], 1.0 / (diagonal - length), rows[j])
+        triangle[j, j] = length
+        for i in range(j + 1, len(rows)):
+            along = factor * (triangle[i, j] + dot(rows[i], rows[j]))
+            triangle[i, j] -= along
+            add_scaled(rows[i], -along, rows[j])
+
+
+@kernel
+def measurement_update(problem: Problem, k: int) -> None:
+    """Condition node k on its readings, one at a time."""
+    recursion, window, noise = problem.recursion, problem.window, problem.noise
+    for j in range(len(noise.gate)):
+        if window.use[k, j] == FRESH and problem.linear.is_finite[k, j]:
+            judge_reading(problem, k, j)
+    statistics = problem.result.statistics
+    statistics[0] = statistics[1] = statistics[2] = 0.0
+    recursion.update_count[k] = 0
+    for q in range(independent_readings(problem, k)):
+        j, sigma = recursion.sensor[q], recursion.sigma[q]
+        if noise.loss[j] != QUADRATIC and sigma > 0.0:
+            is_fresh = window.use[k, j] == FRESH
+            residual = recursion.expected_residual[j] if is_fresh else recursion.residual[q]
+            sigma /= math.sqrt(loss_weight(noise, j, residual / sigma))
+        _scalar_update(problem, k, recursion.row[q], recursion.residual[q], sigma)
+
+
+@inline
+def _scalar_update(problem: Problem, k: int, row: Vector, residual: float, sigma: float) -> None:
+    """Reflect ξ so that the reading sees one entry of it, then shift and shrink that entry.
+
+    Shrinking by a product, where Potter's update subtracts, keeps a tiny posterior accurate under
+    a huge prior.
+    """
+    recursion, ns, slot = problem.recursion, problem.plant.ns, problem.recursion.update_count[k]
+    root, mean, seen = recursion.root[k], recursion.mean[k], recursion.update_reflector[k, slot]
+    combine_rows(seen, row, root)
+    squares, innovation = dot(seen, seen), residual - dot(row, mean)
+    variance = squares + sigma * sigma
+    if sigma == 0.0 and squares <= _TINY + _ROUNDING**2 * _uncancelled_variance(row, root):
+        return
+    if k == problem.last:
+        problem.result.statistics[0] += innovation * innovation / variance
+        problem.result.statistics[1] += 1.0
+        problem.result.statistics[2] += math.log(variance)
+    if squares < _TINY:
+        return
+    pivot = 0
+    for i in range(1, ns):
+        if abs(seen[i]) > abs(seen[pivot]):
+            pivot = i
+    length = -math.copysign(math.sqrt(squares), seen[pivot])
+    seen[pivot] -= length
+    factor = -1.0 / (length * seen[pivot])
+    shrinkage, shift = sigma / math.sqrt(variance), length * innovation / variance
+    for i in range(ns):
+        add_scaled(root[i], -factor * dot(root[i], seen), seen)
+        along = root[i, pivot]
+        mean[i] += along * shift
+        root[i, pivot] = along * shrinkage
+        if sigma == 0.0 and dot(root[i], root[i]) <= (_ROUNDING * along) ** 2:
+            clear(root[i])
+    terms = recursion.update_terms[k, slot]
+    terms[0], terms[1], terms[2] = factor, shrinkage, shift
+    recursion.update_pivot[k, slot] = pivot
+    recursion.update_count[k] += 1
+
+
+@inline
+def _uncancelled_variance(row: Vector, root: Matrix) -> float:
+    variance = 0.0
+    for i in range(len(root)):
+        variance += row[i] * row[i] * dot(root[i], root[i])
+    return variance
+
+
+@kernel
+def filter_nodes(problem: Problem, start: int, end: int) -> None:
+    """From the arrival cost at node `start`, update each node before `end` with its readings,
+    and predict the next one for as long as the window has it."""
+    start_recursion(problem, start)
+    for k in range(start, end):
+        measurement_update(problem, k)
+        if k + 1 < problem.window.size:
+            time_update(problem, k)
+
+
+@kernel
+def keep_as_arrival(problem: Problem, k: int) -> None:
+    """Make what the recursion now knows of node k the arrival cost."""
+    recursion = problem.recursion
+    for i in range(problem.plant.ns):
+        recursion.arrival_mean[i] = problem.window.point[k, i] + recursion.mean[k, i]
+        copy(recursion.arrival_root[i], recursion.root[k, i])

@@ -1,0 +1,186 @@
+"""Multiple shooting: the model and its Jacobians on every interval and at every node.
+
+Where the model fails, the window goes on without it: an interval becomes a random walk, and a
+node's function is left out. The flags say so.
+"""
+
+import math
+
+from mhe_ros.jit.kernel import inline, kernel
+from mhe_ros.jit.lanes import add_scaled, clear, copy, dot
+from mhe_ros.model.explicit import discrete_step, is_too_stiff, runge_kutta_step
+from mhe_ros.model.function import evaluate
+from mhe_ros.model.implicit import collocation_step, solve_algebraic
+from mhe_ros.model.plant import DISCRETE, RUNGE_KUTTA, Plant
+from mhe_ros.solver.inputs import entry_before, entry_from, load_inputs, next_change
+from mhe_ros.solver.records import LARGEST, TOO_STIFF, Problem
+
+MOST_STEPS = 10_000
+_MOST_HALVINGS = 10
+# An interval may be this fraction of a step too long, as from jitter, without one more step.
+_SLACK = 0.25
+# What `linearise` covers.
+WHOLE_WINDOW, NEW_SAMPLE, NODES_ONLY = range(3)
+
+
+@kernel
+def linearise(problem: Problem, scope: int) -> None:
+    """Linearise at the iterate. For NEW_SAMPLE, first predict the node after the window."""
+    window = problem.window
+    if scope == NEW_SAMPLE:
+        problem.last = window.size
+        problem.flags = 0
+        if window.size > 0:
+            _predict_new_node(problem)
+        _linearise_node(problem, window.size)
+        return
+    for k in range(window.size):
+        _linearise_node(problem, k)
+        if scope == WHOLE_WINDOW and k + 1 < window.size:
+            _linearise_interval(problem, k)
+    if scope == WHOLE_WINDOW:
+        problem.last = window.size - 1
+        problem.flags = problem.active_set.prepared = 0
+
+
+@kernel
+def _predict_new_node(problem: Problem) -> None:
+    """Integrate from the last node, with no noise, and with shorter steps where RK4 needs them."""
+    window, plant, k = problem.window, problem.plant, problem.window.size - 1
+    span = window.time[k + 1] - window.time[k]
+    copy(window.point[k + 1], window.point[k])
+    clear(window.shock[k + 1])
+    for i in range(plant.ns, plant.nv):
+        window.point[k + 1, i] = 0.0
+    for _ in range(_MOST_HALVINGS):
+        _linearise_interval(problem, k)
+        if plant.integrator != RUNGE_KUTTA:
+            break
+        if problem.linear.interval_failed[k]:
+            _load_node(problem, k)  # The last Jacobian is NaN, so judge by the first.
+            evaluate(plant.dynamics)
+        step = span / _step_count(span, window.max_step[k])
+        if not is_too_stiff(plant, step):
+            break
+        problem.flags |= TOO_STIFF
+        if span > 0.5 * step * MOST_STEPS:
+            break
+        window.max_step[k] = 0.5 * step
+    failed = problem.linear.interval_failed[k]
+    for i in range(plant.nx):
+        window.point[k + 1, i] = window.point[k, i] if failed else plant.x[i]
+        problem.linear.defect[k, i] = 0.0
+    for i in range(plant.nz):
+        window.algebraic[k + 1, i] = window.algebraic[k, i] if failed else plant.z[i]
+
+
+@inline
+def _load_node(problem: Problem, k: int) -> None:
+    plant = problem.plant
+    for i in range(plant.nv):
+        plant.argument[i] = problem.window.point[k, i]
+    for i in range(plant.nz):
+        plant.argument[plant.nv + i] = plant.z[i] = problem.window.algebraic[k, i]
+
+
+@kernel
+def _linearise_interval(problem: Problem, k: int) -> None:
+    window, plant, linear = problem.window, problem.plant, problem.linear
+    _load_node(problem, k)
+    for i in range(plant.nx):
+        plant.x[i] = window.point[k, i]
+        clear(plant.sensitivity[i])
+        plant.sensitivity[i, i] = 1.0
+    is_sound = _integrate(problem, k)
+    size = 0.0
+    for i in range(plant.nx):
+        copy(linear.transition[k, i], plant.sensitivity[i])
+        linear.defect[k, i] = plant.x[i] - window.point[k + 1, i]
+        size += abs(plant.x[i]) + dot(plant.sensitivity[i], plant.sensitivity[i])
+    linear.interval_failed[k] = 0 if is_sound and size < LARGEST else 1
+    if linear.interval_failed[k]:
+        for i in range(plant.nx):
+            clear(linear.transition[k, i])
+            linear.transition[k, i, i] = 1.0
+            linear.defect[k, i] = window.point[k, i] - window.point[k + 1, i]
+
+
+@inline
+def _integrate(problem: Problem, k: int) -> bool:
+    """Advance the plant over interval k, piece by piece of constant input."""
+    window, plant, inputs = problem.window, problem.plant, problem.inputs
+    start, end, is_new = window.time[k], window.time[k + 1], k + 1 == window.size
+    if plant.integrator == DISCRETE:
+        load_inputs(problem, entry_before(inputs, end), is_new)
+        if plant.nz > 0 and not solve_algebraic(plant):
+            return False
+        discrete_step(plant)
+        for i in range(plant.nz):
+            plant.z[i] = plant.argument[plant.nv + i]
+        return True
+    entry = entry_from(inputs, start)
+    while entry >= 0:
+        load_inputs(problem, entry, is_new)
+        entry = next_change(inputs, entry, end)
+        stop = inputs.time[entry] if entry >= 0 else end
+        steps = _step_count(stop - start, window.max_step[k])
+        for _ in range(steps):
+            if plant.integrator == RUNGE_KUTTA:
+                runge_kutta_step(plant, (stop - start) / steps)
+            elif not _implicit_step(plant, (stop - start) / steps):
+                return False
+        start = stop
+    return True
+
+
+@inline
+def _step_count(span: float, max_step: float) -> int:
+    return int(min(max(1.0, math.ceil(min(span / max_step, 1e9) - _SLACK)), 2 * MOST_STEPS))
+
+
+@inline
+def _implicit_step(plant: Plant, h: float) -> bool:
+    """A collocation step, in halves, quarters and so on for as long as Newton needs that."""
+    whole = 1 << _MOST_HALVINGS
+    done, piece = 0, whole
+    while done < whole:
+        if collocation_step(plant, h * piece / whole):
+            done += piece
+            if done % (2 * piece) == 0:
+                piece *= 2
+        elif piece == 1:
+            return False
+        else:
+            piece //= 2
+    return True
+
+
+@kernel
+def _linearise_node(problem: Problem, k: int) -> None:
+    """Values and gradients of the outputs, the constraints and z, with z made consistent."""
+    plant, linear = problem.plant, problem.linear
+    f, newton, nv = plant.outputs, plant.algebraic, plant.nv
+    value, jacobian, count = linear.value[k], linear.jacobian[k], len(plant.outputs.value)
+    _load_node(problem, k)
+    entry = entry_before(problem.inputs, problem.window.time[k])
+    load_inputs(problem, entry, k == problem.window.size)
+    is_consistent = plant.nz == 0 or solve_algebraic(plant)
+    evaluate(f)
+    for i in range(count):
+        value[i] = f.value[i]
+        clear(jacobian[i])
+        for e in range(f.row_start[i], f.row_start[i + 1]):
+            if f.column[e] < nv:
+                jacobian[i, f.column[e]] += f.jacobian[e]
+            else:
+                row = newton.position[f.column[e] - nv]
+                add_scaled(jacobian[i], f.jacobian[e], newton.sensitivity[row])
+    for i in range(plant.nz):
+        value[count + i] = plant.argument[nv + i]
+        copy(jacobian[count + i], newton.sensitivity[newton.position[i]])
+    linear.node_failed[k] = 0
+    for i in range(len(value)):
+        is_finite = is_consistent and abs(value[i]) + dot(jacobian[i], jacobian[i]) < LARGEST
+        linear.is_finite[k, i] = 1 if is_finite else 0
+        if not is_finite:
+            linear.node_failed[k] = 1

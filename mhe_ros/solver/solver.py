@@ -1,0 +1,106 @@
+"""The kernels, bound to one problem and callable from Python."""
+
+from typing import Any
+
+import numpy as np
+
+from mhe_ros.jit.kernel import bind
+from mhe_ros.jit.record import Record
+from mhe_ros.jit.views import Matrix, Vector
+from mhe_ros.solver import cost, inputs, qp, readings, recursion, shooting, window
+from mhe_ros.solver.allocate import allocate_active_set, reserve_inputs
+from mhe_ros.solver.records import ABSENT, NEEDS_ROOM, QP_FAILED, Problem
+
+_MOST_ACTIVE_SET_BYTES = 1 << 28
+
+State = dict[str, Any]
+
+
+class Solver:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.window = problem, problem.window
+        self.shift = bind(window.shift, problem)
+        self.open_node = bind(window.open_node, problem)
+        self.move_nodes = bind(window.move_nodes, problem)
+        self.accept_sample = bind(window.accept_sample, problem)
+        self.take_step = bind(window.take_step, problem)
+        self.absorb_readings = bind(window.absorb_readings, problem)
+        self.linearise = bind(shooting.linearise, problem)
+        self.take_readings = bind(readings.take_readings, problem)
+        self.filter_nodes = bind(recursion.filter_nodes, problem)
+        self.keep_as_arrival = bind(recursion.keep_as_arrival, problem)
+        self.time_update = bind(recursion.time_update, problem)
+        self.measurement_update = bind(recursion.measurement_update, problem)
+        self.prepare_active_set = bind(qp.prepare_active_set, problem)
+        self.evaluate_cost = bind(cost.evaluate_cost, problem)
+        self.infeasibility = bind(cost.infeasibility, problem)
+        self.step_size = bind(cost.step_size, problem)
+        self._solve_qp = bind(qp.solve_qp, problem)
+        self._record_inputs = bind(inputs.record_inputs, problem)
+
+    def solve_qp(self) -> int:
+        """Find the step, and return the flags."""
+        flags: int = self._solve_qp()
+        while flags & NEEDS_ROOM:
+            nodes, width = self.window.point.shape
+            candidates = 2 * len(self.problem.active_set.target)
+            if 8 * candidates * (2 * nodes * width + 3 * candidates) > _MOST_ACTIVE_SET_BYTES:
+                return flags & ~NEEDS_ROOM | QP_FAILED
+            limits = len(self.problem.limits.kind)
+            self.problem.active_set = allocate_active_set(nodes, width, limits, candidates)
+            flags = self._solve_qp()
+        return flags
+
+    def record_inputs(self, t: float) -> None:
+        """Add `sample.inputs` to the history, as stamped t."""
+        # Each sample of a window may bring one more row, in a kernel that cannot make room.
+        reserve_inputs(self.problem.inputs, self.problem.inputs.count + len(self.window.time) + 4)
+        self._record_inputs(t)
+
+    def empty_window(self, mean: Vector, root: Matrix) -> None:
+        """Forget every sample, and give the next one this prior. The inputs stay."""
+        window = self.window
+        window.size = window.expired = window.active_count = 0
+        window.active[:] = window.arrival_shock[:] = 0
+        window.arrival_mean[: len(mean)], window.arrival_root[:, : len(mean)] = mean, root
+
+    def insert_node(self, k: int, t: float) -> None:
+        """Split the interval before node k at t, with a node that has no readings."""
+        window = self.window
+        self.move_nodes(k + 1, k, window.size - k)
+        window.size += 1
+        share = (t - window.time[k - 1]) / (window.time[k + 1] - window.time[k - 1])
+        for rows in (window.point, window.filtered, window.algebraic):
+            rows[k] = (1 - share) * rows[k - 1] + share * rows[k + 1]
+        window.time[k], window.max_step[k] = t, window.max_step[k - 1]
+        window.point[k, self.problem.plant.nx :] = window.point[k - 1, self.problem.plant.nx :]
+        window.shock[k], window.use[k], window.active[k] = window.shock[k - 1], ABSENT, 0
+
+    def total_cost(self, after_step: bool = False) -> float:
+        self.evaluate_cost(int(after_step))
+        return self.problem.cost.arrival + self.problem.cost.measurement + self.problem.cost.process
+
+    def snapshot(self) -> State:
+        """A copy of all that the solver remembers."""
+        state = _fields(self.window, "window.")
+        history = self.problem.inputs
+        for name in ("time", "value", "stamp"):
+            state[f"inputs.{name}"] = getattr(history, name)[: history.count].copy()
+        return state
+
+    def restore(self, state: State) -> None:
+        for name in self.window.numba_type.fields:
+            value = state[f"window.{name}"]
+            if np.ndim(value):
+                getattr(self.window, name)[:] = value
+            else:
+                setattr(self.window, name, int(value))
+        history, count = self.problem.inputs, len(state["inputs.time"])
+        reserve_inputs(history, count + len(self.window.time) + 4)
+        history.count = count
+        for name in ("time", "value", "stamp"):
+            getattr(history, name)[:count] = state[f"inputs.{name}"]
+
+
+def _fields(record: Record, prefix: str) -> State:
+    return {prefix + name: np.array(getattr(record, name)) for name in record.numba_type.fields}
