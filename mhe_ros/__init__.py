@@ -1,0 +1,24 @@
+"""Real-time moving horizon estimation. Nothing here needs ROS."""
+
+import pkgutil
+
+from mhe_ros.errors import ConfigError, DataError, MheError, ModelError
+from mhe_ros.estimators.estimator import Estimator
+from mhe_ros.estimators.results import Diagnostics, Estimate, Trajectory, to_dataframe
+from mhe_ros.model.declaration import Model
+
+# `mhe_ros.msg` is generated into the ROS install space. Find it from a checkout too.
+__path__ = pkgutil.extend_path(__path__, __name__)
+__version__ = "0.1.0"
+__all__ = [
+    "ConfigError",
+    "DataError",
+    "Diagnostics",
+    "Estimate",
+    "Estimator",
+    "MheError",
+    "Model",
+    "ModelError",
+    "Trajectory",
+    "to_dataframe",
+]

@@ -1,0 +1,1 @@
+"""The configuration: one YAML file or dict, parsed once into validated records."""

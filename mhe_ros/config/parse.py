@@ -1,0 +1,154 @@
+"""From a file or a dict to a validated `Config`."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from mhe_ros.config import variables
+from mhe_ros.config.covariances import correlation_of, parse_covariance, with_diagonal
+from mhe_ros.config.method import parse_method
+from mhe_ros.config.model_file import load_model
+from mhe_ros.config.records import Config, Measurement, Variable
+from mhe_ros.config.section import Section
+from mhe_ros.config.yaml_file import read_yaml
+from mhe_ros.errors import ConfigError, ModelError, suggest
+from mhe_ros.jit.views import Matrix
+from mhe_ros.model.declaration import Model
+
+INTEGRATORS = ("rk4", "implicit_euler", "radau")
+
+
+def example_folder() -> Path:
+    """The shipped configurations: inside the installed package, or beside it in a checkout."""
+    package = Path(__file__).parents[1]
+    return package / "examples" if (package / "examples").is_dir() else package.parent / "config"
+
+
+def find_config(path: str | os.PathLike[str]) -> Path:
+    """The file at `path`, or else the shipped example of that name."""
+    examples = {file.stem: file for file in sorted(example_folder().glob("*.yaml"))}
+    if not Path(path).is_file() and str(path) in examples:
+        return examples[str(path)]
+    if not Path(path).exists():
+        neighbours = [file.name for file in Path(path).parent.glob("*.y*ml")]
+        hint = suggest(Path(path).name, neighbours + list(examples))
+        raise ConfigError(f"there is no configuration {path}; {hint}")
+    return Path(path)
+
+
+def load_config(path: str | os.PathLike[str]) -> Config:
+    file = find_config(path)
+    return parse_config(read_yaml(file), origin=str(file), folder=file.parent)
+
+
+def parse_config(
+    data: Mapping[str, Any],
+    model: Model | None = None,
+    origin: str = "configuration",
+    folder: Path = Path(),
+) -> Config:
+    """Validate everything, and raise one `ConfigError` that lists all faults."""
+    top = Section(data, origin)
+    model = _model(top, model, folder)
+    section = top.section("covariances")
+    states = variables.parse_states(top, model, section.has("initial"))
+    parameters, fixed = variables.parse_parameters(top, model, section.has("initial"))
+    disturbances = variables.parse_disturbances(top, model, section.has("disturbance"))
+    measurements = variables.parse_measurements(top, model, section.has("measurement"))
+    matrices = _covariances(section, states, parameters, disturbances, measurements)
+    estimated = with_diagonal(states + parameters, "std", matrices.get("initial"), section, "initial")
+    estimated = with_diagonal(estimated, "noise", matrices.get("process"), section, "process")
+    integrator, substeps = _integrator(top, model)
+    config = Config(
+        origin=origin,
+        model=model,
+        method=parse_method(top),
+        period=top.number("period", 1.0, positive=True) if top.has("period") else None,
+        integrator=integrator,
+        substeps=substeps,
+        states=estimated[: len(states)],
+        parameters=estimated[len(states) :],
+        fixed=fixed,
+        algebraics=variables.parse_algebraics(top, model),
+        disturbances=with_diagonal(
+            disturbances, "std", matrices.get("disturbance"), section, "disturbance"
+        ),
+        inputs=variables.parse_inputs(top, model),
+        measurements=with_diagonal(
+            measurements, "std", matrices.get("measurement"), section, "measurement"
+        ),
+        covariances=matrices,
+        time=top.text("time"),
+    )
+    top.finish()
+    return config
+
+
+def _model(top: Section, given: Model | None, folder: Path) -> Model:
+    reference = top.text("model")
+    if given is not None:
+        if not isinstance(given, Model):
+            raise ModelError(f"expected a Model, found {type(given).__name__}")
+        given.check()
+        return given
+    if reference is None:
+        near = f"; found the key {near_key}" if (near_key := _like_model(top)) else ""
+        raise ConfigError(f"{top.origin}: model: missing; give FILE.py:FUNCTION{near}")
+    try:
+        model = load_model(reference, folder)
+        model.check()
+    except ModelError as error:
+        top.fault("model", str(error))
+        raise ConfigError(top.faults[-1]) from error
+    return model
+
+
+def _like_model(top: Section) -> str | None:
+    hints = ((key, suggest(key, ["model"])) for key in top.data if key != "model")
+    return next((f"'{key}', {hint}" for key, hint in hints if hint.endswith("?")), None)
+
+
+def _covariances(
+    section: Section,
+    states: list[Variable],
+    parameters: list[Variable],
+    disturbances: list[Variable],
+    measurements: list[Measurement],
+) -> dict[str, Matrix]:
+    initial = section.raw("initial")
+    covers_states_only = hasattr(initial, "__len__") and len(initial) == len(states)
+    rows: dict[str, list[Any]] = {
+        "initial": states if covers_states_only else states + parameters,
+        "process": states,
+        "disturbance": disturbances,
+        "measurement": measurements,
+    }
+    parsed = {k: parse_covariance(section, k, [v.name for v in items]) for k, items in rows.items()}
+    matrices = {key: matrix for key, matrix in parsed.items() if matrix is not None}
+    if "measurement" in matrices:
+        for measurement, row in zip(
+            measurements, correlation_of(matrices["measurement"]), strict=True
+        ):
+            if measurement.loss != "quadratic" and (row != 0).sum() > 1:
+                section.fault(
+                    "measurement",
+                    f"'{measurement.name}' has a robust loss, so it cannot be correlated with "
+                    "another sensor; use `gate`",
+                )
+    return matrices
+
+
+def _integrator(top: Section, model: Model) -> tuple[str, int]:
+    if model.discrete and top.has("integrator"):
+        top.fault("integrator", "the model is discrete, so nothing is integrated")
+    default = "radau" if model.algebraics else "rk4"
+    if isinstance(top.raw("integrator"), str):
+        section, key = top, "integrator"
+    else:
+        section, key = top.section("integrator", "{method: rk4, substeps: 2}"), "method"
+    method = section.choice(key, INTEGRATORS, default)
+    if method == "rk4" and model.algebraics and not model.discrete:
+        section.fault(key, "rk4 cannot integrate algebraic equations; use radau or implicit_euler")
+    substeps = 2 if method == "rk4" else 1
+    return method, substeps if section is top else section.integer("substeps", substeps, 1, 1000)

@@ -1,0 +1,99 @@
+"""A validated configuration. Variables are listed in the model's order of declaration."""
+
+import math
+from dataclasses import dataclass, field
+
+from mhe_ros.jit.views import Matrix
+from mhe_ros.model.declaration import Model
+
+
+@dataclass(frozen=True)
+class Range:
+    min: float = -math.inf
+    max: float = math.inf
+
+    @property
+    def is_limited(self) -> bool:
+        return self.min > -math.inf or self.max < math.inf
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A state, an estimated parameter, an algebraic state or a disturbance."""
+
+    name: str
+    initial: float = 0.0
+    std: float = 0.0
+    noise: float = 0.0
+    bounds: Range = Range()
+    noise_bounds: Range = Range()
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a signal comes from: value = scale · raw + offset, at its stamp minus `delay`."""
+
+    column: str
+    where: dict[str, float | str] = field(default_factory=dict)
+    scale: float = 1.0
+    offset: float = 0.0
+    delay: float = 0.0
+    topic: str | None = None
+    field: str | None = None
+    stamp: str = "header"
+    qos: str = "auto"
+    std_column: str | None = None
+    std_field: str | None = None
+    variance_field: str | None = None
+
+
+@dataclass(frozen=True)
+class Input:
+    name: str
+    initial: float | None
+    source: Source
+
+
+@dataclass(frozen=True)
+class Measurement:
+    name: str
+    std: float
+    source: Source
+    error_bounds: Range
+    loss: str
+    loss_scale: float
+    gate: float
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    arrival: str
+    horizon: int
+    starts: int
+    tolerance: float
+    max_iterations: int
+    time_limit: float
+
+
+@dataclass(frozen=True)
+class Config:
+    origin: str  # the file, for messages
+    model: Model
+    method: Method
+    period: float | None
+    integrator: str
+    substeps: int
+    states: list[Variable]
+    parameters: list[Variable]
+    fixed: dict[str, float]
+    algebraics: list[Variable]
+    disturbances: list[Variable]
+    inputs: list[Input]
+    measurements: list[Measurement]
+    covariances: dict[str, Matrix]
+    time: str | None
+
+    @property
+    def estimated(self) -> list[Variable]:
+        return self.states + self.parameters

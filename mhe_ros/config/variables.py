@@ -1,0 +1,151 @@
+"""The sections that describe the model's variables and sensors."""
+
+import math
+from collections.abc import Sequence
+
+from mhe_ros.config.records import Input, Measurement, Range, Source, Variable
+from mhe_ros.config.section import Section, as_number
+from mhe_ros.model.declaration import Model, names_of
+
+# Either scale costs 5 % of the efficiency of least squares on Gaussian noise.
+LOSS_SCALES = {"quadratic": 1.0, "huber": 1.345, "cauchy": 2.385}
+# Without a gate of the user's, only absurd readings are set aside, such as a sensor's error code.
+DEFAULT_GATE = 1000.0
+
+
+def parse_states(top: Section, model: Model, std_is_optional: bool) -> list[Variable]:
+    states, section = [], top.section("states")
+    for name in names_of(model.states):
+        entry = section.section(name, "{initial: 1.0, std: 0.5, noise: 0.01}")
+        entry.require("initial", "the best guess of the state at the start")
+        noise_bounds = entry.range("noise_min", "noise_max")
+        states.append(_estimated(entry, name, 0.0, std_is_optional, noise_bounds))
+    return states
+
+
+def parse_parameters(
+    top: Section, model: Model, std_is_optional: bool
+) -> tuple[list[Variable], dict[str, float]]:
+    """The estimated parameters, and the values of the fixed ones."""
+    estimated, fixed, section = [], {}, top.section("parameters")
+    for parameter in model.parameters:
+        name, default = parameter.name, parameter.default
+        if default is None:
+            section.require(name, "a number to fix it, or {initial: ..., std: ...} to estimate it")
+        if not hasattr(section.raw(name), "keys"):
+            fixed[name] = section.number(name, default or 0.0)
+            continue
+        entry = section.section(name)
+        if default is None:
+            entry.require("initial", "the best guess of the parameter")
+        estimated.append(_estimated(entry, name, default or 0.0, std_is_optional, Range()))
+    return estimated, fixed
+
+
+def _estimated(
+    entry: Section, name: str, default: float, std_is_optional: bool, noise_bounds: Range
+) -> Variable:
+    if not std_is_optional:
+        entry.require("std", "the standard deviation of the initial guess")
+    return Variable(
+        name,
+        initial=entry.number("initial", default),
+        std=entry.number("std", math.nan, least=0),
+        noise=entry.number("noise", math.nan, least=0),
+        bounds=entry.range("min", "max"),
+        noise_bounds=noise_bounds,
+    )
+
+
+def parse_algebraics(top: Section, model: Model) -> list[Variable]:
+    algebraics, section = [], top.section("algebraics")
+    for name in names_of(model.algebraics):
+        entry = section.section(name, "{initial: 1.0, min: 0}")
+        bounds = entry.range("min", "max")
+        initial = entry.number("initial", min(max(0.0, bounds.min), bounds.max))
+        algebraics.append(Variable(name, initial, bounds=bounds))
+    return algebraics
+
+
+def parse_disturbances(top: Section, model: Model, std_is_optional: bool) -> list[Variable]:
+    disturbances, section = [], top.section("disturbances")
+    for name in names_of(model.disturbances):
+        entry = section.section(name, "{std: 0.1}")
+        if not std_is_optional:
+            entry.require("std", "the disturbance's standard deviation")
+        std = entry.number("std", math.nan, least=0)
+        disturbances.append(Variable(name, std=std, bounds=entry.range("min", "max")))
+    return disturbances
+
+
+def parse_inputs(top: Section, model: Model) -> list[Input]:
+    inputs, section = [], top.section("inputs")
+    for name in names_of(model.inputs):
+        entry = section.section(name, "{topic: /pump, field: data}")
+        initial = entry.number("initial", 0.0) if entry.has("initial") else None
+        inputs.append(Input(name, initial, _source(entry, name, ())))
+    return inputs
+
+
+def parse_measurements(top: Section, model: Model, std_is_optional: bool) -> list[Measurement]:
+    measurements, section = [], top.section("measurements")
+    section.allow(names_of(model.outputs))
+    if not top.raw("measurements"):
+        outputs = ", ".join(names_of(model.outputs)) or "none"
+        top.fault("measurements", f"missing; list at least one output (the model has {outputs})")
+    for name in names_of(model.outputs):
+        if name not in section.data:
+            continue
+        entry = section.section(name, "{std: 0.02}")
+        if not std_is_optional:
+            entry.require("std", "the sensor's standard deviation")
+        loss = entry.choice("loss", list(LOSS_SCALES), "quadratic")
+        if entry.has("loss_scale") and not entry.has("loss"):
+            entry.fault("loss_scale", "needs `loss: huber` or `loss: cauchy`")
+        measurements.append(
+            Measurement(
+                name,
+                std=entry.number("std", math.nan, least=0),
+                source=_source(entry, name, ("std_column", "std_field", "variance_field")),
+                error_bounds=entry.range("error_min", "error_max"),
+                loss=loss,
+                loss_scale=entry.number("loss_scale", LOSS_SCALES[loss], positive=True),
+                gate=entry.number("gate", DEFAULT_GATE, positive=True, infinite=True),
+            )
+        )
+    return measurements
+
+
+def _source(entry: Section, name: str, spread_keys: Sequence[str]) -> Source:
+    spreads = {key: entry.text(key) for key in spread_keys}
+    if spreads.get("std_field") and spreads.get("variance_field"):
+        entry.fault("std_field", "give either this or variance_field")
+    if (scale := entry.number("scale", 1.0)) == 0:
+        entry.fault("scale", "must not be 0")
+    return Source(
+        column=entry.text("column") or name,
+        where=_where(entry.section("where", "{beacon: 6}")),
+        scale=scale,
+        offset=entry.number("offset", 0.0),
+        delay=entry.number("delay", 0.0),
+        topic=entry.text("topic"),
+        field=entry.text("field"),
+        stamp=entry.choice("stamp", ("header", "receive"), "header"),
+        qos=entry.choice("qos", ("auto", "best_effort", "reliable", "transient_local"), "auto"),
+        **spreads,
+    )
+
+
+def _where(section: Section) -> dict[str, float | str]:
+    conditions: dict[str, float | str] = {}
+    for key, value in section.data.items():
+        section.allow([key])
+        if isinstance(value, bool):
+            conditions[str(key)] = float(value)
+        elif isinstance(value, str):
+            conditions[str(key)] = value
+        elif math.isfinite(as_number(value)):
+            conditions[str(key)] = as_number(value)
+        else:
+            section.fault(key, "expected one number or text to compare with")
+    return conditions

@@ -1,0 +1,60 @@
+"""Looking into the window: its trajectory, its prior and its cost."""
+
+import math
+
+import numpy as np
+
+from mhe_ros.estimators.results import Diagnostics, Trajectory
+from mhe_ros.estimators.timeline import Timeline
+from mhe_ros.jit.views import Matrix
+from mhe_ros.solver.records import BINDING
+from mhe_ros.solver.shooting import NODES_ONLY
+
+
+def trajectory_of(timeline: Timeline) -> Trajectory:
+    window, layout = timeline.solver.window, timeline.layout
+    nodes = slice(window.expired, window.size)
+    x = window.point[nodes, : layout.nx].copy()
+    turned = (timeline.problem.result.wraps[: layout.nx] == 1) & (np.abs(x) > math.pi)
+    x[turned] = (x[turned] + math.pi) % math.tau - math.pi
+    newest = window.point[window.size - 1] if window.size else window.arrival_mean
+    return Trajectory(
+        t=window.time[nodes].copy(),
+        x=x,
+        z=window.algebraic[nodes].copy(),
+        p=newest[layout.nx : layout.ns].copy(),
+    )
+
+
+def diagnostics_of(timeline: Timeline) -> Diagnostics:
+    solver, ns, last = timeline.solver, timeline.layout.ns, timeline.progress.last
+    if not timeline.is_window_ready:
+        solver.shift(0)
+    solver.linearise(NODES_ONLY)
+    solver.evaluate_cost(0)
+    weight, condition_number = _weight(solver.window.arrival_root[:, :ns])
+    nis, count = last._part("statistics")[:2] if last else (0, 0)
+    return Diagnostics(
+        prior_mean=solver.window.arrival_mean[:ns].copy(),
+        prior_weight=weight,
+        condition_number=condition_number,
+        arrival_cost=solver.problem.cost.arrival,
+        measurement_cost=solver.problem.cost.measurement,
+        process_cost=solver.problem.cost.process,
+        nis=float(nis),
+        nis_count=int(count),
+        active=tuple(timeline.status.limit_names(BINDING)),
+    )
+
+
+def _weight(root: Matrix) -> tuple[Matrix, float]:
+    """The upper triangular W with WᵀW = (root rootᵀ)⁻¹. A direction that is known exactly is
+    held by a constraint, and gets no weight here."""
+    stds = np.linalg.norm(root, axis=1)
+    stds[stds < 1e-140] = 1.0
+    left, values, _ = np.linalg.svd(root / stds[:, None])
+    is_free = values > 1e-15
+    inverse = (left * np.divide(1, values, out=np.zeros_like(values), where=is_free)).T / stds
+    weight = np.linalg.qr(inverse, mode="r")
+    weight *= np.where(np.diag(weight) < 0, -1.0, 1.0)[:, None]
+    return weight, float(np.linalg.cond(weight)) if is_free.all() else math.inf

@@ -1,0 +1,102 @@
+"""Gauss-Newton iterations to convergence on the window, with a line search.
+
+The merit function is the cost plus a penalty on the infeasibility. The penalty grows until the
+step is a direction of descent, which needs no multipliers.
+"""
+
+import math
+import time
+
+import numpy as np
+
+from mhe_ros.estimators.status import NOT_CONVERGED, UNUSABLE
+from mhe_ros.solver.records import MODEL_FAILED, ON_STAGE, SAW_RELAXED
+from mhe_ros.solver.shooting import WHOLE_WINDOW
+from mhe_ros.solver.solver import Solver
+
+_ARMIJO = 1e-4
+_SHORTEST = 1e-4
+# Below this step, in standard deviations, rounding hides the change of the merit function.
+_TOO_SMALL_TO_JUDGE = 1e-5
+
+
+class GaussNewton:
+    def __init__(self, solver: Solver) -> None:
+        self.solver = solver
+        window, limits = solver.window, solver.problem.limits
+        self.iterate = (window.point, window.shock, window.arrival_shock)
+        self.lower = np.full(window.point.shape[1], -np.inf)
+        self.upper = -self.lower
+        bounds = (limits.kind == ON_STAGE) & (limits.index < solver.problem.plant.ns)
+        self.lower[limits.index[bounds]] = limits.lower[bounds]
+        self.upper[limits.index[bounds]] = limits.upper[bounds]
+        self._penalty = 1.0
+        self._length = 1.0
+
+    def converge(self, tolerance: float, iterations: int, deadline: float = math.inf) -> int:
+        """Iterate until the step is under `tolerance` standard deviations. Returns flags."""
+        solver, window = self.solver, self.solver.window
+        solver.shift(0)
+        np.clip(window.point, self.lower, self.upper, out=window.point)
+        solver.linearise(WHOLE_WINDOW)
+        self._penalty = self._length = 1.0
+        previous_size = math.inf
+        for iteration in range(iterations):
+            solver.filter_nodes(0, window.size)
+            flags = solver.solve_qp()
+            if flags & UNUSABLE:
+                return flags
+            size = solver.step_size()
+            if size <= tolerance:
+                solver.take_step()
+                return flags
+            is_last = iteration + 1 == iterations or time.perf_counter() > deadline
+            if size < _TOO_SMALL_TO_JUDGE:
+                self._length *= 0.5 if size >= previous_size else 1.0
+                self._move(self._start(), self._length)
+            elif flags & (SAW_RELAXED | MODEL_FAILED):  # The merit function knows neither.
+                self._move(self._start(), 1.0)
+            else:
+                is_last = not self._search_line() or is_last
+            if is_last:
+                break
+            previous_size = size
+        return self._stop_here(flags)
+
+    def _search_line(self) -> bool:
+        """Backtrack along the step, and leave the window linearised at the new iterate."""
+        solver, start = self.solver, self._start()
+        cost, infeasibility = solver.total_cost(), solver.infeasibility()
+        saving = cost - solver.total_cost(after_step=True)
+        if infeasibility > 0:
+            self._penalty = max(self._penalty, -2 * saving / infeasibility)
+        merit = cost + self._penalty * infeasibility
+        expected = saving + self._penalty * infeasibility
+        self._length = 1.0
+        while self._length >= _SHORTEST:
+            self._move(start, self._length)
+            reached = solver.total_cost() + self._penalty * solver.infeasibility()
+            if reached <= merit - _ARMIJO * self._length * expected + 1e-12 * merit:
+                return True
+            self._length *= 0.5
+        self._move(start, 0.0)
+        return False
+
+    def _start(self) -> list[np.ndarray]:
+        return [array.copy() for array in self.iterate]
+
+    def _move(self, start: list[np.ndarray], length: float) -> None:
+        window, step, size = self.solver.window, self.solver.problem.step, self.solver.window.size
+        point, shock, arrival_shock = start
+        window.point[:size] = point[:size] + length * step.point[:size]
+        window.shock[:size] = shock[:size] + length * (step.shock[:size] - shock[:size])
+        window.arrival_shock[:] = arrival_shock + length * (step.arrival_shock - arrival_shock)
+        self.solver.linearise(WHOLE_WINDOW)
+
+    def _stop_here(self, flags: int) -> int:
+        """Report the iterate itself: the line search has not vouched for a further step."""
+        window, step = self.solver.window, self.solver.problem.step
+        step.point[:], step.shock[:], step.arrival_shock[:] = 0, window.shock, window.arrival_shock
+        step.touches_limits = 1
+        self.solver.take_step()
+        return flags | NOT_CONVERGED

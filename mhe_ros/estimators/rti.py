@@ -1,0 +1,64 @@
+"""The real-time iteration: Algorithm 1 of Kühl, Diehl, Kraus, Schlöder and Bock (2011).
+
+One generalised Gauss-Newton step on the multiple-shooting problem per sample. Everything up to
+the newest reading is the preparation phase. It changes nothing that the window remembers, so it
+can be done early, late or twice with the same result.
+"""
+
+from mhe_ros.config.records import Config
+from mhe_ros.estimators.status import UNUSABLE
+from mhe_ros.solver.shooting import NEW_SAMPLE, WHOLE_WINDOW
+from mhe_ros.solver.solver import Solver
+
+
+class RealTimeIteration:
+    def __init__(self, solver: Solver, config: Config) -> None:
+        self.solver = solver
+        self.size = 0
+
+    def prepare_window(self, arriving: int = 1) -> None:
+        """The preparation that needs neither the new sample's time nor its input."""
+        solver = self.solver
+        first = solver.shift(arriving)
+        self.size = solver.window.size
+        solver.linearise(WHOLE_WINDOW)
+        if first:
+            self.update_arrival_cost()
+        if self.size:
+            solver.filter_nodes(first, self.size)
+
+    def update_arrival_cost(self) -> None:
+        """Fold the oldest node's prior, readings and noise into a prior for the next one."""
+        self.solver.filter_nodes(0, 1)
+        self.solver.keep_as_arrival(1)
+
+    def prepare_sample(self, t: float, max_step: float) -> None:
+        """Predict the new node, and extend the quadratic program to it."""
+        solver = self.solver
+        solver.open_node(t, max_step)
+        solver.linearise(NEW_SAMPLE)
+        if self.size:
+            solver.time_update(self.size - 1)
+        else:
+            solver.filter_nodes(0, 0)
+        solver.prepare_active_set()
+
+    def estimate(self) -> int:
+        """The estimation phase: add the readings, solve, and take the step. Returns flags."""
+        flags: int = self.solver.take_readings(self.size)
+        self.solver.measurement_update(self.size)
+        return flags | self.finish()
+
+    def revise(self, node: int) -> int:
+        """Add readings to a node that the window has, and take another step."""
+        flags: int = self.solver.take_readings(node)
+        self.prepare_window(arriving=0)
+        return flags | self.finish()
+
+    def finish(self) -> int:
+        solver = self.solver
+        flags = solver.solve_qp()
+        if not flags & UNUSABLE:
+            solver.accept_sample()
+            solver.take_step()
+        return flags

@@ -1,0 +1,76 @@
+"""The flags of a sample, in words."""
+
+import logging
+
+import numpy as np
+
+from mhe_ros.config.records import Config
+from mhe_ros.estimators.assemble import limits_of
+from mhe_ros.solver import records
+from mhe_ros.solver.records import NOT_FINITE, QP_FAILED, Problem
+
+logger = logging.getLogger("mhe_ros")
+
+OK = "ok"
+UNUSABLE = NOT_FINITE | QP_FAILED
+# The methods' own flags lie above those of the kernels.
+NOT_CONVERGED = 1 << 16
+RESTARTED = 1 << 17
+
+_WORDS = {
+    records.PREDICTED: "predicted",
+    RESTARTED: "restarted",
+    NOT_FINITE: "diverged",
+    QP_FAILED: "qp_failed",
+    records.MODEL_FAILED: "model_failed",
+    records.TOO_STIFF: "too_stiff",
+    NOT_CONVERGED: "not_converged",
+    records.SAW_JUMP: "jump",
+}
+_ADVICE = {
+    records.TOO_STIFF: "The model is too stiff for rk4 at this step length, so shorter steps are "
+    "taken. Raise `substeps`, or use `integrator: {method: radau}`.",
+    records.MODEL_FAILED: "The model gave no finite value, or its equations had no solution, near "
+    "the estimate. The estimator goes on without it there. Bounds that keep the states where the "
+    "model is defined will help.",
+    NOT_FINITE: "The estimate diverged, and the estimator started again from its prior.",
+    QP_FAILED: "The inequalities could not be solved, and the estimator started again.",
+}
+
+
+class StatusWriter:
+    """Puts flags into words, and logs advice the first time that one of them is raised."""
+
+    def __init__(self, problem: Problem, config: Config) -> None:
+        self._problem = problem
+        self._sensors = [m.name for m in config.measurements]
+        self._limits = [limit.label for limit in limits_of(config)]
+        self._advice = dict(_ADVICE)
+
+    def describe(self, flags: int, t: float, node: int) -> str:
+        """`node` is the one that got readings."""
+        parts = [word for flag, word in _WORDS.items() if flags & flag]
+        for flag, use, word in (
+            (records.SAW_GATED, records.GATED, "gated"),
+            (records.SAW_INVALID, records.INVALID, "invalid"),
+        ):
+            if flags & flag:
+                sensors = np.flatnonzero(self._problem.window.use[node] == use)
+                parts.append(f"{word}: " + ", ".join(self._sensors[j] for j in sensors))
+        if flags & records.SAW_RELAXED:
+            parts.append("relaxed: " + ", ".join(self.limit_names(records.RELAXED)))
+        for flag in [flag for flag in self._advice if flags & flag]:
+            logger.warning("At t = %.12g: %s", t, self._advice.pop(flag))
+        return "; ".join(parts) or OK
+
+    def limit_names(self, least_state: int) -> list[str]:
+        """Those that are at least BINDING, or RELAXED, at some node of the window."""
+        window = self._problem.window
+        if not window.active_count:
+            return []
+        active = window.active[window.expired : window.size]
+        return [
+            self._limits[limit] + word
+            for word, side in (("min", 1), ("max", -1))
+            for limit in np.flatnonzero((side * active >= least_state).any(axis=0))
+        ]

@@ -1,0 +1,238 @@
+"""Carries a method from sample to sample: the first one, gaps, late data, and recovery."""
+
+import math
+from dataclasses import dataclass, replace
+
+import casadi as ca
+import numpy as np
+
+from mhe_ros.config.records import Config
+from mhe_ros.config.variables import DEFAULT_GATE
+from mhe_ros.estimators import recovery
+from mhe_ros.estimators.assemble import assemble
+from mhe_ros.estimators.methods import method_of
+from mhe_ros.estimators.results import Estimate, Layout
+from mhe_ros.estimators.startup import StartupSearch
+from mhe_ros.estimators.status import OK, RESTARTED, UNUSABLE, StatusWriter
+from mhe_ros.model.consistency import consistent_algebraics
+from mhe_ros.model.declaration import stack
+from mhe_ros.solver.records import ABSENT, MODEL_FAILED, SAW_JUMP
+from mhe_ros.solver.shooting import MOST_STEPS
+from mhe_ros.solver.solver import Solver, State
+
+# So many samples in a row on which the model fails mean that the estimate has left its domain.
+_MOST_FAILURES = 10
+
+
+@dataclass
+class Progress:
+    """What is remembered beside the solver's window."""
+
+    time: float = -math.inf  # of the newest node
+    origin: float = math.inf  # of the first input, until there is a node
+    nodes: int = 0  # since the last start
+    searched: int = 0  # `nodes` at the last start-up search
+    failures: int = 0
+    interval: float = 0.0  # the usual one, where no period is configured
+    last: Estimate | None = None
+
+
+class Timeline:
+    def __init__(self, config: Config) -> None:
+        self.config, self.layout = config, Layout(config)
+        self.problem = assemble(config)
+        self.solver = Solver(self.problem)
+        self.method = method_of(self.solver, config)
+        self.status = StatusWriter(self.problem, config)
+        self._search = StartupSearch(self.solver, config)
+        self._result = self.problem.result.whole
+        self._max_step = config.period / config.substeps if config.period else 0.0
+        # Past this, an interval is more than one node or too long to integrate.
+        steps = 1.5 if config.model.discrete else MOST_STEPS / config.substeps
+        self._longest = steps * config.period if config.period else 1e300
+        self.is_window_ready = self.is_sample_ready = False
+        self.progress = Progress()
+        self.solver.empty_window(*recovery.configured_prior(config))
+        unset = [q for q, u in zip(config.model.inputs, config.inputs, strict=True) if u.initial is None]
+        if not ca.depends_on(stack(config.model.equations), stack(unset)):
+            self._find_algebraics(-math.inf)
+
+    def prepare_window(self) -> None:
+        if self.progress.nodes in self._search.sizes:
+            self.settle()
+        self.method.prepare_window()
+        self.is_window_ready = True
+
+    def prepare_sample(self, t: float) -> None:
+        """Unusual intervals change the window, so they wait until the sample is certain."""
+        self.is_sample_ready = t - self.progress.time <= self._longest
+        if self.is_sample_ready:
+            self.method.prepare_sample(t, self._max_step or self._step_without_period(t))
+
+    def estimate(self, t: float) -> Estimate:
+        """Take the sample that is in the problem's buffers."""
+        flags = self.method.estimate() if self.is_sample_ready else self._estimate_unusual(t)
+        if flags:
+            return self._conclude(t, flags, self.problem.last)
+        self.is_window_ready = self.is_sample_ready = False
+        progress = self.progress
+        if not self._max_step:
+            self._learn_interval(t)
+        progress.time, progress.failures = t, 0
+        progress.nodes += 1
+        estimate = progress.last = Estimate(self.layout, t, self._result.tobytes(), OK)
+        return estimate
+
+    def insert(self, t: float) -> Estimate | None:
+        """Take the readings in the buffer at a time that the window covers. None if it has them."""
+        self.settle()
+        self.solver.shift(0)
+        window, reading = self.solver.window, self.problem.sample.reading
+        times = window.time[: window.size]
+        nearest = int(np.abs(times - t).argmin())
+        is_new_node = times[nearest] != t and not self.config.model.discrete
+        node = int(times.searchsorted(t)) if is_new_node else nearest
+        if not is_new_node:
+            reading[window.use[node] != ABSENT] = np.nan
+        if np.isnan(reading).all():
+            return None
+        if is_new_node:
+            self.solver.insert_node(node, t)
+        self.progress.nodes -= not is_new_node
+        flags = self.method.revise(node)
+        if flags & UNUSABLE and t < self.progress.time:
+            reading[:] = np.nan
+        return self._conclude(self.progress.time, flags, node)
+
+    def covers(self, t: float) -> bool:
+        window = self.solver.window
+        return bool(window.size and window.time[window.expired] <= t)
+
+    def settle(self) -> None:
+        """Do the start-up search now if it is due, so that its result does not depend on
+        whether the window was prepared before other data came. The preparation is void after."""
+        progress, inputs = self.progress, self.problem.sample.inputs
+        if progress.nodes in self._search.sizes and progress.searched != progress.nodes:
+            pending = inputs.copy()
+            self._search.run()
+            progress.searched, inputs[:] = progress.nodes, pending
+        self.is_window_ready = self.is_sample_ready = False
+
+    def start_from(self, prior: recovery.Prior) -> None:
+        """Make this the estimate at the newest sample's time, or the prior if there was none."""
+        if self.progress.last is None:
+            self.solver.empty_window(*prior)
+        else:
+            self._conclude(self.progress.time, self._restart(self.progress.time, prior), 0)
+        self.is_window_ready = self.is_sample_ready = False
+
+    def _restart(self, t: float, prior: recovery.Prior) -> int:
+        """Begin a new window with the sample in the buffers."""
+        self.solver.empty_window(*prior)
+        self.solver.window.algebraic[0] = self._first_algebraics
+        self.progress.nodes = self.progress.searched = self.progress.failures = 0
+        return self._solve_sample(t)
+
+    def snapshot(self) -> tuple[State, Progress]:
+        return self.solver.snapshot(), replace(self.progress)
+
+    def restore(self, snapshot: tuple[State, Progress]) -> None:
+        self.solver.restore(snapshot[0])
+        self.progress = replace(snapshot[1])
+        self.is_window_ready = self.is_sample_ready = False
+
+    def _solve_sample(self, t: float) -> int:
+        self.prepare_window()
+        self.method.prepare_sample(t, self._max_step or self._step_without_period(t))
+        return self.method.estimate()
+
+    def _estimate_unusual(self, t: float) -> int:
+        progress, config = self.progress, self.config
+        if progress.last is None:
+            self._find_algebraics(min(t, progress.origin))
+            if progress.origin >= t:
+                return self._solve_sample(t)
+            self._pass_without_readings(progress.origin)
+        gap = t - progress.time
+        if gap <= self._longest:
+            return self._solve_sample(t)
+        assert config.period and progress.last
+        steps = round(min(gap / config.period, 1e18))
+        if not config.model.discrete or steps > MOST_STEPS:
+            noise_steps = steps if config.model.discrete else gap
+            return RESTARTED | self._restart(
+                t, recovery.prior_after_gap(config, progress.last, noise_steps)
+            )
+        for between in np.linspace(progress.time, t, steps + 1)[1:-1].tolist():
+            self._pass_without_readings(between)
+        return self._solve_sample(t)
+
+    def _pass_without_readings(self, t: float) -> None:
+        reading = self.problem.sample.reading
+        pending, reading[:] = reading.copy(), np.nan
+        self._conclude(t, self._solve_sample(t), self.problem.last)
+        reading[:] = pending
+
+    def _conclude(self, t: float, flags: int, node: int) -> Estimate:
+        """The end of a sample on which something happened."""
+        progress = self.progress
+        progress.failures = progress.failures + 1 if self._newest_failed(flags) else 0
+        if (prior := self._prior_to_restart_from(flags)) is not None:
+            again = self._restart(t, prior)
+            if again & UNUSABLE:
+                self.problem.sample.reading[:] = np.nan
+                again = self._restart(t, recovery.configured_prior(self.config))
+            if again & UNUSABLE:  # Not even the prior alone is solvable: report it as it is.
+                self.problem.step.point[:] = self.problem.active_set.count = 0
+                self.solver.accept_sample()
+                self.solver.take_step()
+            flags, node = flags & (UNUSABLE | MODEL_FAILED | SAW_JUMP) | RESTARTED | again, 0
+        self.is_window_ready = self.is_sample_ready = False
+        self._learn_interval(t)
+        progress.time = t
+        progress.nodes += 1
+        status = self.status.describe(flags, t, node)
+        progress.last = Estimate(self.layout, t, self._result.tobytes(), status)
+        return progress.last
+
+    def _newest_failed(self, flags: int) -> bool:
+        linear, last = self.problem.linear, self.problem.last
+        return bool(
+            flags & MODEL_FAILED
+            and (linear.node_failed[last] or (last and linear.interval_failed[last - 1]))
+        )
+
+    def _prior_to_restart_from(self, flags: int) -> recovery.Prior | None:
+        last, result = self.progress.last, self.problem.result
+        if flags & UNUSABLE or self.progress.failures >= _MOST_FAILURES:
+            return recovery.prior_after_failure(self.config, last)
+        if flags & SAW_JUMP and last is not None:
+            with np.errstate(all="ignore"):
+                deviations = np.nanmax(np.abs(result.innovation) / result.innovation_std)
+            if deviations > DEFAULT_GATE:
+                return recovery.prior_after_jump(self.config, last, deviations)
+        return None
+
+    def _step_without_period(self, t: float) -> float:
+        gap = t - self.progress.time
+        return max(self.progress.interval or gap, gap / 100) / self.config.substeps
+
+    def _learn_interval(self, t: float) -> None:
+        gap, usual = t - self.progress.time, self.progress.interval
+        if 0 < gap < math.inf and not self._max_step:
+            self.progress.interval = 0.8 * usual + 0.2 * min(gap, 10 * usual) if usual else gap
+
+    def _find_algebraics(self, t: float) -> None:
+        config, plant, history = self.config, self.problem.plant, self.problem.inputs
+        z = np.array([v.initial for v in config.algebraics])
+        if config.algebraics:
+            held = history.value[max(history.time[: history.count].searchsorted(t) - 1, 0)]
+            given = self.problem.sample.inputs
+            plant.inputs[:] = np.where(np.isfinite(given), given, held)
+            plant.argument[: plant.ns] = [v.initial for v in config.estimated]
+            values = {v.name: v.initial for v in config.estimated} | config.fixed
+            values |= {u.name: value for u, value in zip(config.inputs, plant.inputs, strict=True)}
+            lower, upper = np.array([(v.bounds.min, v.bounds.max) for v in config.algebraics]).T
+            z = consistent_algebraics(config.model, plant, values, z, (lower, upper))
+            plant.algebraic.typical[:] = np.where(z != 0, np.abs(z), plant.algebraic.typical)
+        self.solver.window.algebraic[0] = self._first_algebraics = z
