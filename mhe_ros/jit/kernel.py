@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast, get_type_hints
 import numba
 
 from mhe_ros.jit.cache import cache_folder
+from mhe_ros.jit.pipeline import EntryCompiler, InnerCompiler
 from mhe_ros.jit.record import Record, numba_type_of
 
 logger = logging.getLogger("mhe_ros")
@@ -20,19 +21,19 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fused multiply-add is the only liberty taken: NaN and infinity keep their meaning.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_INNER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": InnerCompiler}
 _KERNEL_FOLDERS = ("jit", "model", "solver")
 _compiling = threading.Lock()
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` for calls from other kernels, or from Python through `bind`."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(**_INNER_OPTIONS)(function))
 
 
 def inline(function: Function) -> Function:
     """A kernel so small that it is always merged into its caller."""
-    compiled = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
-    return cast(Function, compiled)
+    return cast(Function, numba.njit(forceinline=True, **_INNER_OPTIONS)(function))
 
 
 def bind(function: Callable[..., Any], record: Record) -> Callable[..., Any]:
@@ -68,7 +69,7 @@ _dispatchers: list[Any] = []  # An entry point is valid only while its dispatche
 
 
 def _dispatcher(function: Callable[..., Any]) -> Any:
-    _dispatchers.append(numba.njit(**_OPTIONS)(function))
+    _dispatchers.append(numba.njit(pipeline_class=EntryCompiler, **_OPTIONS)(function))
     return _dispatchers[-1]
 
 
