@@ -1,0 +1,38 @@
+cmake_minimum_required(VERSION 3.20)
+project(mhe_ros)
+
+find_package(ament_cmake REQUIRED)
+find_package(ament_cmake_python REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(std_msgs REQUIRED)
+
+rosidl_generate_interfaces(${PROJECT_NAME}
+  msg/ArrivalCost.msg msg/Estimate.msg msg/Sample.msg msg/Window.msg srv/SetState.srv
+  DEPENDENCIES std_msgs
+)
+
+# CMake refuses to export NumPy's headers from a virtual environment inside the source folder.
+set(bindings ${PROJECT_NAME}__rosidl_generator_py)
+if(TARGET ${bindings})
+  get_target_property(headers ${bindings} INTERFACE_INCLUDE_DIRECTORIES)
+  if(headers)
+    list(TRANSFORM headers REPLACE "^(/.*)$" "$<BUILD_INTERFACE:\\1>")
+    set_target_properties(${bindings} PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "${headers}")
+  endif()
+endif()
+
+# The generated interfaces are a Python package of the same name, so ament_python_install_package
+# would clash with them. The sources go on top of them.
+install(DIRECTORY mhe_ros/ DESTINATION "${PYTHON_INSTALL_DIR}/mhe_ros" PATTERN "__pycache__" EXCLUDE)
+install(DIRECTORY config/ DESTINATION "${PYTHON_INSTALL_DIR}/mhe_ros/examples")
+install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN "__pycache__" EXCLUDE)
+install(PROGRAMS scripts/estimator scripts/plant DESTINATION lib/${PROJECT_NAME})
+install(PROGRAMS scripts/mhe-ros DESTINATION bin)
+
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  ament_add_pytest_test(tests test TIMEOUT 1800 WORKING_DIRECTORY "${CMAKE_SOURCE_DIR}")
+endif()
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()

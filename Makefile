@@ -1,0 +1,27 @@
+# Each target sets up what it needs, in .venv. Results go to out/.
+RUN := tools/run
+.PHONY: demo test lint bench soak papers clean
+
+demo:
+	@$(RUN) python -m mhe_ros.cli.live_demo out/demo.png
+
+test:
+	@$(RUN) python -m pytest $(ARGS)
+
+lint:
+	@$(RUN) ruff check .
+	@$(RUN) ruff format --check .
+	@$(RUN) mypy
+	@$(RUN) lint-imports --no-cache
+
+bench:
+	@$(RUN) python -m benchmarks $(ARGS)
+
+soak:
+	@$(RUN) python -m benchmarks soak
+
+papers:
+	@$(RUN) python -m papers $(ARGS)
+
+clean:
+	rm -rf .venv out build install log
