@@ -3,35 +3,92 @@
 import logging
 import math
 
-from mhe_ros.config.records import Method
+from mhe_ros.config.records import Config, Method
 from mhe_ros.config.section import Section
 
 logger = logging.getLogger("mhe_ros")
 
-METHODS = ("rti", "converged", "ekf")
-ARRIVALS = ("qr",)
+METHODS = ("rti", "converged", "one_step_ahead", "full_information", "ekf")
+ARRIVALS = ("qr", "filter", "smoothing", "steady_state", "fixed", "propagated")
+OBJECTIVES = ("sum", "mix", "max")
 LONGEST_HORIZON = 10_000
-_ITERATING = ("converged",)
+# The exact Hessian is dense in (horizon + 1) · (states + parameters + disturbances).
+MOST_HESSIAN_ROWS = 3000
+
+_ITERATING = ("converged", "one_step_ahead", "full_information")
+_MOVING = ("rti", "converged", "one_step_ahead")
+# Key: the methods that use it, and what the others lack.
+_USERS = {
+    "tolerance": (_ITERATING, "does not iterate"),
+    "max_iterations": (_ITERATING, "does not iterate"),
+    "time_limit": (_ITERATING, "does not iterate"),
+    "starts": ((*_MOVING, "full_information"), "has no window to search"),
+    "prior_update": (("one_step_ahead",), "makes no sensitivity update"),
+    "nu": (("one_step_ahead",), "makes no sensitivity update"),
+    "max_samples": (("full_information",), "has no limit on the number of samples"),
+}
 
 
 def parse_method(top: Section) -> Method:
     name = top.choice("method", METHODS, "rti")
-    for key in ("tolerance", "max_iterations", "time_limit"):
-        if top.has(key) and name not in _ITERATING:
-            top.fault(key, f"`method: {name}` does not iterate; use `method: converged`")
+    for key, (users, lack) in _USERS.items():
+        if top.has(key) and name not in users:
+            top.fault(key, f"`method: {name}` {lack}; this key is for {', '.join(users)}")
+    arrival = top.choice("arrival", ARRIVALS, "qr")
     horizon = top.integer("horizon", 20, 1, LONGEST_HORIZON)
-    if name == "ekf":
-        horizon = 0
-        if top.has("horizon"):
-            logger.info("%s: `method: ekf` keeps no window, so `horizon` has no effect.", top.origin)
-        if top.has("starts"):
-            top.fault("starts", "`method: ekf` has no window to search")
+    if name not in _MOVING:
+        if arrival != "qr":
+            top.fault("arrival", f"`method: {name}` has no moving window, and so no arrival cost")
+        if top.has("horizon"):  # No fault: changing `method` alone must be enough to compare.
+            logger.info("%s: `horizon` has no effect with `method: %s`.", top.origin, name)
+        horizon = 0 if name == "ekf" else top.integer("max_samples", 1000, 2, LONGEST_HORIZON) - 1
+    objective = top.choice("objective", OBJECTIVES, "sum")
+    if objective != "sum" and name not in ("converged", "full_information"):
+        top.fault(
+            "objective",
+            f"`{objective}` is not least squares, which `method: {name}` needs; use "
+            "full_information, or converged for a moving window",
+        )
+    if top.has("delta") and objective != "mix":
+        top.fault("delta", "weighs the largest stage cost in `objective: mix` only")
     return Method(
         name=name,
-        arrival=top.choice("arrival", ARRIVALS, "qr"),
+        arrival=arrival,
         horizon=horizon,
         starts=top.integer("starts", 8, 1, 1000),
         tolerance=top.number("tolerance", 1e-7, positive=True),
         max_iterations=top.integer("max_iterations", 100, 1, 100_000),
         time_limit=top.number("time_limit", math.inf, positive=True, infinite=True),
+        objective=objective,
+        delta=top.number("delta", 1.0, least=0),
+        prior_update=top.choice("prior_update", ("optimal", "updated"), "optimal"),
+        nu=top.number("nu", math.inf, positive=True, infinite=True),
     )
+
+
+def conflict_of(config: Config) -> tuple[str, str] | None:
+    """The key at fault and the reason, if the method cannot work with the model's settings."""
+    method = config.method
+    exact = [m.name for m in config.measurements if m.std == 0]
+    for key, value, fails in (
+        ("arrival", method.arrival, method.arrival in ("smoothing", "steady_state")),
+        ("method", method.name, method.name == "one_step_ahead"),
+        ("objective", method.objective, method.objective != "sum"),
+    ):
+        if fails and exact:
+            return key, f"`{value}` needs a finite weight on every sensor; '{exact[0]}' has std 0"
+    constant = [p.name for p in config.parameters if p.noise == 0]
+    if method.arrival == "steady_state" and constant:
+        return "arrival", (
+            f"the steady-state variance of '{constant[0]}' is zero, so it would never be "
+            "estimated; give it a `noise`, or use another arrival cost"
+        )
+    if method.arrival == "smoothing" and method.objective != "sum":
+        return "arrival", "`smoothing` corrects a sum of squares, and needs `objective: sum`"
+    rows = (method.horizon + 1) * (len(config.estimated) + len(config.disturbances))
+    if method.name == "one_step_ahead" and rows > MOST_HESSIAN_ROWS:
+        return "horizon", (
+            f"the exact Hessian of `one_step_ahead` would have {rows} rows, and "
+            f"{MOST_HESSIAN_ROWS} are the most; shorten the horizon, or use `method: rti`"
+        )
+    return None

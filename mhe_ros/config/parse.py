@@ -1,20 +1,25 @@
 """From a file or a dict to a validated `Config`."""
 
+import logging
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from mhe_ros.config import variables
 from mhe_ros.config.covariances import correlation_of, parse_covariance, with_diagonal
-from mhe_ros.config.method import parse_method
+from mhe_ros.config.method import conflict_of, parse_method
 from mhe_ros.config.model_file import load_model
-from mhe_ros.config.records import Config, Measurement, Variable
+from mhe_ros.config.publish import parse_publish
+from mhe_ros.config.records import SECONDS_IN, Config, Measurement, Variable
 from mhe_ros.config.section import Section
 from mhe_ros.config.yaml_file import read_yaml
 from mhe_ros.errors import ConfigError, ModelError, suggest
 from mhe_ros.jit.views import Matrix
 from mhe_ros.model.declaration import Model
+
+logger = logging.getLogger("mhe_ros")
 
 INTEGRATORS = ("rk4", "implicit_euler", "radau")
 
@@ -39,7 +44,9 @@ def find_config(path: str | os.PathLike[str]) -> Path:
 
 def load_config(path: str | os.PathLike[str]) -> Config:
     file = find_config(path)
-    return parse_config(read_yaml(file), origin=str(file), folder=file.parent)
+    config = parse_config(data := read_yaml(file), origin=str(file), folder=file.parent)
+    model_file = data["model"].rpartition(":")[0]
+    return replace(config, files=(file, file.parent / model_file if model_file else file))
 
 
 def parse_config(
@@ -59,18 +66,19 @@ def parse_config(
     matrices = _covariances(section, states, parameters, disturbances, measurements)
     estimated = with_diagonal(states + parameters, "std", matrices.get("initial"), section, "initial")
     estimated = with_diagonal(estimated, "noise", matrices.get("process"), section, "process")
+    algebraics = variables.parse_algebraics(top, model)
     integrator, substeps = _integrator(top, model)
     config = Config(
         origin=origin,
         model=model,
         method=parse_method(top),
-        period=top.number("period", 1.0, positive=True) if top.has("period") else None,
+        period=_duration(top, "period"),
         integrator=integrator,
         substeps=substeps,
         states=estimated[: len(states)],
         parameters=estimated[len(states) :],
         fixed=fixed,
-        algebraics=variables.parse_algebraics(top, model),
+        algebraics=algebraics,
         disturbances=with_diagonal(
             disturbances, "std", matrices.get("disturbance"), section, "disturbance"
         ),
@@ -80,9 +88,22 @@ def parse_config(
         ),
         covariances=matrices,
         time=top.text("time"),
+        time_unit=top.choice("time_unit", list(SECONDS_IN), "") or None,
+        timeout=_duration(top, "timeout", infinite=True),
+        jump_limit=_duration(top, "jump_limit", infinite=True),
+        publish=parse_publish(top, [v.name for v in estimated + algebraics]),
+        files=(),
     )
+    if not top.faults and (conflict := conflict_of(config)):
+        top.fault(*conflict)
     top.finish()
+    if config.method.arrival in ("fixed", "propagated") and any(p.noise for p in parameters):
+        logger.info("%s: a fixed arrival weight takes the place of parameters' `noise`.", origin)
     return config
+
+
+def _duration(top: Section, key: str, infinite: bool = False) -> float | None:
+    return top.number(key, 1.0, least=1e-9, infinite=infinite) if top.has(key) else None
 
 
 def _model(top: Section, given: Model | None, folder: Path) -> Model:

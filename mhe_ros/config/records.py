@@ -1,10 +1,14 @@
 """A validated configuration. Variables are listed in the model's order of declaration."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 from mhe_ros.jit.views import Matrix
 from mhe_ros.model.declaration import Model
+
+
+SECONDS_IN = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
 
 
 @dataclass(frozen=True)
@@ -74,6 +78,25 @@ class Method:
     tolerance: float
     max_iterations: int
     time_limit: float
+    objective: str
+    delta: float
+    prior_update: str
+    nu: float
+
+
+@dataclass(frozen=True)
+class Publication:
+    """One standard message. The mappings lead from its slots to names of estimates."""
+
+    kind: str
+    topic: str
+    frame: str = ""
+    child_frame: str = ""
+    via: str = ""  # the odometry frame, where frame → via is published in place of frame → child
+    pose: dict[str, str] = field(default_factory=dict)
+    twist: dict[str, str] = field(default_factory=dict)
+    joints: dict[str, dict[str, str]] = field(default_factory=dict)
+    value: str = ""
 
 
 @dataclass(frozen=True)
@@ -93,7 +116,29 @@ class Config:
     measurements: list[Measurement]
     covariances: dict[str, Matrix]
     time: str | None
+    time_unit: str | None
+    timeout: float | None
+    jump_limit: float | None
+    publish: list[Publication]
+    files: tuple[Path, ...]  # the configuration's and the model's, which no output may replace
 
     @property
     def estimated(self) -> list[Variable]:
         return self.states + self.parameters
+
+    @property
+    def names(self) -> list[str]:
+        """Of all that an estimate reports."""
+        return [v.name for v in self.estimated + self.algebraics]
+
+    @property
+    def signals(self) -> list[Input | Measurement]:
+        return [*self.inputs, *self.measurements]
+
+
+def with_method(config: Config, name: str, horizon: int, starts: int = 1) -> Config:
+    """The same problem under a least-squares method with the default arrival cost."""
+    method = replace(
+        config.method, name=name, horizon=horizon, starts=starts, arrival="qr", objective="sum"
+    )
+    return replace(config, method=method)

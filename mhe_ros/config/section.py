@@ -69,6 +69,18 @@ class Section:
             self.fault(key, f"expected a mapping like {example}, found {_show(self.data[key])}")
         return child
 
+    def sections(self, key: str, example: str) -> list["Section"]:
+        """The entries of a list of mappings."""
+        entries = self.raw(key) or []
+        if not isinstance(entries, list | tuple) or not all(hasattr(e, "keys") for e in entries):
+            self.fault(key, f"expected a list like {example}, found {_show(entries)}")
+            return []
+        path = self._path_of(key)
+        children = [Section(e, self.origin, f"{path}[{i}]", self) for i, e in enumerate(entries)]
+        for child in children:
+            child._line = self._line_of(key)
+        return children
+
     def number(
         self,
         key: str,
@@ -117,9 +129,9 @@ class Section:
         return None
 
     def choice(self, key: str, choices: Sequence[str], default: str) -> str:
-        value = self.text(key) or default
-        if value in choices:
-            return value
+        value = self.text(key)
+        if value is None or value in choices:
+            return value or default
         self.fault(key, f"'{value}' is not known; {suggest(value, choices)}")
         return default
 

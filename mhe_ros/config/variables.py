@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+from mhe_ros.config.field_path import parse_path
+from mhe_ros.config.publish import parse_topic
 from mhe_ros.config.records import Input, Measurement, Range, Source, Variable
 from mhe_ros.config.section import Section, as_number
 from mhe_ros.model.declaration import Model, names_of
@@ -120,6 +122,12 @@ def _source(entry: Section, name: str, spread_keys: Sequence[str]) -> Source:
     spreads = {key: entry.text(key) for key in spread_keys}
     if spreads.get("std_field") and spreads.get("variance_field"):
         entry.fault("std_field", "give either this or variance_field")
+    for key in ("field", *spread_keys[1:]):
+        if isinstance(path := entry.raw(key), str):
+            try:
+                parse_path(path)
+            except ValueError as error:
+                entry.fault(key, str(error))
     if (scale := entry.number("scale", 1.0)) == 0:
         entry.fault("scale", "must not be 0")
     return Source(
@@ -128,7 +136,7 @@ def _source(entry: Section, name: str, spread_keys: Sequence[str]) -> Source:
         scale=scale,
         offset=entry.number("offset", 0.0),
         delay=entry.number("delay", 0.0),
-        topic=entry.text("topic"),
+        topic=parse_topic(entry),
         field=entry.text("field"),
         stamp=entry.choice("stamp", ("header", "receive"), "header"),
         qos=entry.choice("qos", ("auto", "best_effort", "reliable", "transient_local"), "auto"),

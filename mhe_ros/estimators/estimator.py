@@ -1,22 +1,23 @@
 """The estimator that users hold."""
 
-import math
 import os
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from mhe_ros.config.noise_levels import noise_levels, with_noise_levels
 from mhe_ros.config.parse import load_config, parse_config
 from mhe_ros.config.records import Config
 from mhe_ros.errors import DataError
-from mhe_ros.estimators import recovery
+from mhe_ros.estimators import checkpoint, recovery
 from mhe_ros.estimators.channels import Channels, Values
 from mhe_ros.estimators.diagnostics import diagnostics_of, trajectory_of
 from mhe_ros.estimators.results import Diagnostics, Estimate, Trajectory
 from mhe_ros.estimators.timeline import Timeline
 from mhe_ros.model.declaration import Model, names_of
 from mhe_ros.solver.records import LARGEST
+from mhe_ros.solver.solver import Solver
 
 _LATEST = 1e19
 
@@ -29,17 +30,20 @@ class Estimator:
     the estimator as it was. It is not safe to share between threads.
     """
 
+    _solver_class = Solver
+
     def __init__(self, model: Model, config: Mapping[str, Any] | Config) -> None:
         """`config` has the keys of the YAML file. All compiling is done when this returns."""
         if not isinstance(config, Config):
             config = parse_config(config, model)
-        self._timeline = Timeline(config)
+        self._config, self._timeline = config, Timeline(config, self._solver_class)
         self._untouched = self._timeline.snapshot()
         sample, sensors = self._timeline.problem.sample, self._timeline.layout.sensors
         outputs, inputs = names_of(model.outputs), names_of(model.inputs)
         self._readings = Channels("y", sample.reading, sensors, outputs)
         self._stds = Channels("std", sample.sigma, sensors, outputs)
         self._inputs = Channels("u", sample.inputs, inputs, inputs)
+        self._stamped = Channels("u", sample.stamped_inputs, inputs, inputs)
         self._target: float | None = None  # the time that was prepared for
 
     @classmethod
@@ -58,6 +62,8 @@ class Estimator:
         timeline = self._timeline
         if type(t) is not float or not timeline.progress.time < t < _LATEST:
             t = self._later_time(t)
+        if timeline.is_limited:
+            timeline.require_room()
         self._inputs.fill(u)
         if not timeline.is_window_ready:
             timeline.prepare_window()
@@ -70,9 +76,11 @@ class Estimator:
         """Finish the prepared sample. Give `t` or `u` if they turned out otherwise, and `std` for
         sensors whose noise differs from the configured one this time."""
         self._readings.fill(y)
-        if std is None and t is None and u is None and self._timeline.is_sample_ready:
-            t, self._target = self._target, None
-            return self._timeline.estimate(t)  # type: ignore[arg-type]
+        if std is None and u is None and self._timeline.is_sample_ready:
+            target = self._target
+            if target is not None and (t is None or t == target):
+                self._target = None
+                return self._timeline.estimate(target)
         stds = None if std is None else self._stds.parse(std)
         t = self._prepare_again(t, u)
         try:
@@ -95,20 +103,15 @@ class Estimator:
 
     def set_input(self, t: float, u: Values) -> None:
         """Let `u` act from `t` on: between samples, ahead of them, or within the window."""
-        t, values = self._finite_time(t), self._inputs.parse(u)
-        timeline, buffer = self._timeline, self._inputs.buffer
+        t, timeline = self._finite_time(t), self._timeline
+        self._stamped.fill(u)
         if t < timeline.progress.time:
             timeline.settle()
         elif self._target is not None and t < self._target:
             timeline.is_sample_ready = False
-        pending, buffer[:] = buffer.copy(), values
         timeline.solver.record_inputs(t)
-        if timeline.progress.last is None and t <= timeline.progress.origin:
-            # The first node's outputs see the first input, unless the user said what came before.
-            timeline.progress.origin = t
-            buffer[[u.initial is not None for u in timeline.config.inputs]] = np.nan
-            timeline.solver.record_inputs(-math.inf)
-        buffer[:] = pending
+        if timeline.progress.last is None:
+            timeline.note_early_inputs(t)
 
     def insert(self, t: float, y: Values, std: Values = None) -> Estimate | None:
         """Put late readings at their own time, and return the revised newest estimate.
@@ -122,9 +125,10 @@ class Estimator:
         if not timeline.covers(t):
             return None
         pending, self._inputs.buffer[:], self._stds.buffer[:] = self._inputs.buffer.copy(), np.nan, stds
-        estimate = timeline.insert(t)
-        self._inputs.buffer[:], self._stds.buffer[:] = pending, np.nan
-        return estimate
+        try:
+            return timeline.insert(t)
+        finally:
+            self._inputs.buffer[:], self._stds.buffer[:] = pending, np.nan
 
     def predict(self, t: float) -> Estimate:
         """What a sample at `t` with no readings would give. The estimator does not change."""
@@ -164,6 +168,24 @@ class Estimator:
         self._inputs.fill(None)
         self._target = None
         timeline.start_from(prior)
+
+    @property
+    def noise(self) -> dict[str, float]:
+        """The noise levels by their keys in the configuration, as in `states.level.noise`."""
+        return noise_levels(self._timeline.config)
+
+    def set_noise(self, levels: Mapping[str, float]) -> None:
+        """Change some of `noise`. The window is weighted anew at the next sample."""
+        self._timeline.retune(with_noise_levels(self._timeline.config, levels))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a checkpoint. The file is replaced at once or not at all."""
+        checkpoint.save(self._timeline, noise_levels(self._config), path)
+
+    def load(self, path: str | os.PathLike[str]) -> None:
+        """Go on from a checkpoint of the same model."""
+        checkpoint.load(self._timeline, self._config, path)
+        self._target = None
 
     def _prepare_again(self, t: float | None, u: Values) -> float:
         """Bring the preparation in line with the sample's real time and input."""

@@ -6,15 +6,21 @@ can be done early, late or twice with the same result.
 """
 
 from mhe_ros.config.records import Config
+from mhe_ros.estimators.arrival import arrival_of
 from mhe_ros.estimators.status import UNUSABLE
 from mhe_ros.solver.shooting import NEW_SAMPLE, WHOLE_WINDOW
 from mhe_ros.solver.solver import Solver
 
 
 class RealTimeIteration:
+    solves_ahead = False
+
     def __init__(self, solver: Solver, config: Config) -> None:
-        self.solver = solver
-        self.size = 0
+        self.solver, self.size = solver, 0
+        self.arrival = arrival_of(solver, config)
+
+    def solve_ahead(self) -> None:
+        """Where `solves_ahead`, the work on the window that is done once between two samples."""
 
     def prepare_window(self, arriving: int = 1) -> None:
         """The preparation that needs neither the new sample's time nor its input."""
@@ -23,14 +29,9 @@ class RealTimeIteration:
         self.size = solver.window.size
         solver.linearise(WHOLE_WINDOW)
         if first:
-            self.update_arrival_cost()
+            self.arrival.update()
         if self.size:
             solver.filter_nodes(first, self.size)
-
-    def update_arrival_cost(self) -> None:
-        """Fold the oldest node's prior, readings and noise into a prior for the next one."""
-        self.solver.filter_nodes(0, 1)
-        self.solver.keep_as_arrival(1)
 
     def prepare_sample(self, t: float, max_step: float) -> None:
         """Predict the new node, and extend the quadratic program to it."""
@@ -53,6 +54,7 @@ class RealTimeIteration:
         """Add readings to a node that the window has, and take another step."""
         flags: int = self.solver.take_readings(node)
         self.prepare_window(arriving=0)
+        self.arrival.note_late_readings(node)
         return flags | self.finish()
 
     def finish(self) -> int:

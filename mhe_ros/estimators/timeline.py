@@ -8,8 +8,9 @@ import numpy as np
 
 from mhe_ros.config.records import Config
 from mhe_ros.config.variables import DEFAULT_GATE
+from mhe_ros.errors import DataError
 from mhe_ros.estimators import recovery
-from mhe_ros.estimators.assemble import assemble
+from mhe_ros.estimators.assemble import assemble, noise_of
 from mhe_ros.estimators.methods import method_of
 from mhe_ros.estimators.results import Estimate, Layout
 from mhe_ros.estimators.startup import StartupSearch
@@ -31,25 +32,30 @@ class Progress:
     time: float = -math.inf  # of the newest node
     origin: float = math.inf  # of the first input, until there is a node
     nodes: int = 0  # since the last start
-    searched: int = 0  # `nodes` at the last start-up search
+    searched: int = 0  # `nodes` when the window was last settled
     failures: int = 0
     interval: float = 0.0  # the usual one, where no period is configured
+    algebraics: tuple[float, ...] = ()  # consistent with the prior
     last: Estimate | None = None
 
 
 class Timeline:
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, solver_class: type[Solver] = Solver) -> None:
         self.config, self.layout = config, Layout(config)
         self.problem = assemble(config)
-        self.solver = Solver(self.problem)
+        self.solver = solver_class(self.problem)
         self.method = method_of(self.solver, config)
         self.status = StatusWriter(self.problem, config)
         self._search = StartupSearch(self.solver, config)
+        # The values of `progress.nodes` at which `settle` has work to do.
+        self._settles = range(1, 1 << 62) if self.method.solves_ahead else self._search.sizes
         self._result = self.problem.result.whole
         self._max_step = config.period / config.substeps if config.period else 0.0
         # Past this, an interval is more than one node or too long to integrate.
         steps = 1.5 if config.model.discrete else MOST_STEPS / config.substeps
         self._longest = steps * config.period if config.period else 1e300
+        self.is_limited = config.method.name == "full_information"
+        self._most_nodes = config.method.horizon + 1 if self.is_limited else math.inf
         self.is_window_ready = self.is_sample_ready = False
         self.progress = Progress()
         self.solver.empty_window(*recovery.configured_prior(config))
@@ -57,8 +63,21 @@ class Timeline:
         if not ca.depends_on(stack(config.model.equations), stack(unset)):
             self._find_algebraics(-math.inf)
 
+    @property
+    def is_full(self) -> bool:
+        """Whether full information has reached its limit."""
+        return self.solver.window.size >= self._most_nodes
+
+    def require_room(self, nodes: int = 1) -> None:
+        if self.solver.window.size + nodes > self._most_nodes:
+            raise DataError(
+                f"`method: full_information` holds {self._most_nodes} samples at most, as each "
+                "solve takes longer than the last. Raise `max_samples`, use a moving window "
+                "(`method: converged`), or smooth a whole log with `mhe-ros replay --smooth`"
+            )
+
     def prepare_window(self) -> None:
-        if self.progress.nodes in self._search.sizes:
+        if self.progress.nodes in self._settles:
             self.settle()
         self.method.prepare_window()
         self.is_window_ready = True
@@ -97,24 +116,39 @@ class Timeline:
         if np.isnan(reading).all():
             return None
         if is_new_node:
+            self.require_room()
             self.solver.insert_node(node, t)
         self.progress.nodes -= not is_new_node
+        self.progress.searched = 0 if self.method.solves_ahead else self.progress.searched
         flags = self.method.revise(node)
         if flags & UNUSABLE and t < self.progress.time:
             reading[:] = np.nan
         return self._conclude(self.progress.time, flags, node)
+
+    def note_early_inputs(self, t: float) -> None:
+        """The prior holds at the first input. The outputs there see the earliest value of each
+        input, unless the configuration says what came before."""
+        history = self.problem.inputs
+        self.progress.origin = min(self.progress.origin, t)
+        self.is_window_ready = self.is_sample_ready = False
+        for j, signal in enumerate(self.config.inputs):
+            first = int(np.argmax(history.stamp[: history.count, j] > -math.inf))
+            if signal.initial is None:
+                history.value[:first, j] = history.value[first, j]
 
     def covers(self, t: float) -> bool:
         window = self.solver.window
         return bool(window.size and window.time[window.expired] <= t)
 
     def settle(self) -> None:
-        """Do the start-up search now if it is due, so that its result does not depend on
-        whether the window was prepared before other data came. The preparation is void after."""
+        """Do now whatever part of the preparation changes the window, so that no result depends
+        on whether it was done before other data came. The rest of the preparation is void after."""
         progress, inputs = self.progress, self.problem.sample.inputs
-        if progress.nodes in self._search.sizes and progress.searched != progress.nodes:
+        if progress.nodes in self._settles and progress.searched != progress.nodes:
             pending = inputs.copy()
-            self._search.run()
+            if progress.nodes in self._search.sizes:
+                self._search.run()
+            self.method.solve_ahead()
             progress.searched, inputs[:] = progress.nodes, pending
         self.is_window_ready = self.is_sample_ready = False
 
@@ -129,9 +163,16 @@ class Timeline:
     def _restart(self, t: float, prior: recovery.Prior) -> int:
         """Begin a new window with the sample in the buffers."""
         self.solver.empty_window(*prior)
-        self.solver.window.algebraic[0] = self._first_algebraics
+        self.solver.window.algebraic[0] = self.progress.algebraics
         self.progress.nodes = self.progress.searched = self.progress.failures = 0
         return self._solve_sample(t)
+
+    def retune(self, config: Config) -> None:
+        """Go on with the noise levels of `config`, also for the readings in the window."""
+        self.settle()
+        sigma, before, noise = self.solver.window.sigma, self.problem.noise, noise_of(config)
+        sigma[:] = np.where(sigma == before.sensor_std, noise.sensor_std, sigma)
+        self.config, self.problem.noise = config, noise
 
     def snapshot(self) -> tuple[State, Progress]:
         return self.solver.snapshot(), replace(self.progress)
@@ -139,6 +180,7 @@ class Timeline:
     def restore(self, snapshot: tuple[State, Progress]) -> None:
         self.solver.restore(snapshot[0])
         self.progress = replace(snapshot[1])
+        self._scale_algebraics()
         self.is_window_ready = self.is_sample_ready = False
 
     def _solve_sample(self, t: float) -> int:
@@ -163,6 +205,7 @@ class Timeline:
             return RESTARTED | self._restart(
                 t, recovery.prior_after_gap(config, progress.last, noise_steps)
             )
+        self.require_room(steps)
         for between in np.linspace(progress.time, t, steps + 1)[1:-1].tolist():
             self._pass_without_readings(between)
         return self._solve_sample(t)
@@ -234,5 +277,10 @@ class Timeline:
             values |= {u.name: value for u, value in zip(config.inputs, plant.inputs, strict=True)}
             lower, upper = np.array([(v.bounds.min, v.bounds.max) for v in config.algebraics]).T
             z = consistent_algebraics(config.model, plant, values, z, (lower, upper))
-            plant.algebraic.typical[:] = np.where(z != 0, np.abs(z), plant.algebraic.typical)
-        self.solver.window.algebraic[0] = self._first_algebraics = z
+        self.solver.window.algebraic[0] = self.progress.algebraics = tuple(z.tolist())
+        self._scale_algebraics()
+
+    def _scale_algebraics(self) -> None:
+        sizes = zip(self.progress.algebraics, self.config.algebraics, strict=False)
+        for i, (value, z) in enumerate(sizes):
+            self.problem.plant.algebraic.typical[i] = abs(value) or abs(z.initial) or 1.0

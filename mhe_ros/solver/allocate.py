@@ -28,6 +28,7 @@ def allocate(
             max_step=zeros(nodes),
             point=zeros(nodes, width),
             filtered=zeros(nodes, width),
+            nominal=zeros(2, width),
             algebraic=zeros(nodes, nz),
             shock=zeros(nodes, width),
             reading=zeros(nodes, ny),
@@ -42,6 +43,7 @@ def allocate(
         inputs=_constant_inputs(inputs, nodes + 8),
         sample=records.Sample(
             inputs=np.full(len(inputs), np.nan),
+            stamped_inputs=np.full(len(inputs), np.nan),
             reading=np.full(ny, np.nan),
             sigma=np.full(ny, np.nan),
         ),

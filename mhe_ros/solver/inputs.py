@@ -66,9 +66,13 @@ def hold_inputs(inputs: Inputs, t: float, values: Vector, until: float) -> None:
 
 
 @kernel
-def record_inputs(problem: Problem, t: float) -> None:
-    """Add `sample.inputs` to the history, as stamped t."""
-    hold_inputs(problem.inputs, t, problem.sample.inputs, -math.inf)
+def record_inputs(problem: Problem, t: float) -> bool:
+    """Add `sample.stamped_inputs` to the history. False, with nothing done, if it needs room."""
+    # Each sample of a window may bring one more row, in a kernel that cannot ask for room.
+    if problem.inputs.count + len(problem.window.time) + 4 > len(problem.inputs.time):
+        return False
+    hold_inputs(problem.inputs, t, problem.sample.stamped_inputs, -math.inf)
+    return True
 
 
 @inline

@@ -10,8 +10,9 @@ from mhe_ros.jit.record import Record
 from mhe_ros.jit.views import IntMatrix, Ints, Matrix, Stack, Vector
 from mhe_ros.model.plant import Plant
 
-# What became of a reading. A FRESH one has not met the gate yet.
-ABSENT, FRESH, USED, GATED, INVALID = range(5)
+# What became of a reading. A FRESH one has not met the gate yet, and an ABSORBED one is part
+# of its node's prior.
+ABSENT, FRESH, USED, GATED, INVALID, ABSORBED = range(6)
 QUADRATIC, HUBER, CAUCHY = range(3)
 # What an inequality limits: an entry of v, a row of the node's functions, a weighted sum of
 # measurement errors, or a state's process noise.
@@ -45,6 +46,7 @@ class Window(Record):
     max_step: Vector  # of the integrator, on each interval
     point: Matrix  # v at each node: the iterate
     filtered: Matrix  # v as it was estimated when the node was the newest
+    nominal: Matrix  # v at the first two nodes, before the sensitivity update of `one_step_ahead`
     algebraic: Matrix
     shock: Matrix  # of the process noise on x and p, then of w
     reading: Matrix
@@ -70,6 +72,7 @@ class Sample(Record):
     """The sample on its way in. NaN means not given."""
 
     inputs: Vector
+    stamped_inputs: Vector  # that come with a time of their own
     reading: Vector
     sigma: Vector
 

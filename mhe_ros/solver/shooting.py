@@ -14,13 +14,14 @@ from mhe_ros.model.implicit import collocation_step, solve_algebraic
 from mhe_ros.model.plant import DISCRETE, RUNGE_KUTTA, Plant
 from mhe_ros.solver.inputs import entry_before, entry_from, load_inputs, next_change
 from mhe_ros.solver.records import LARGEST, TOO_STIFF, Problem
+from mhe_ros.solver.recursion import noise_scale
 
 MOST_STEPS = 10_000
 _MOST_HALVINGS = 10
 # An interval may be this fraction of a step too long, as from jitter, without one more step.
 _SLACK = 0.25
 # What `linearise` covers.
-WHOLE_WINDOW, NEW_SAMPLE, NODES_ONLY = range(3)
+WHOLE_WINDOW, NEW_SAMPLE, NODES_ONLY, FIRST_INTERVAL, CLOSE_GAPS = range(5)
 
 
 @kernel
@@ -34,13 +35,34 @@ def linearise(problem: Problem, scope: int) -> None:
             _predict_new_node(problem)
         _linearise_node(problem, window.size)
         return
-    for k in range(window.size):
+    for k in range(1 if scope == FIRST_INTERVAL else window.size):
         _linearise_node(problem, k)
-        if scope == WHOLE_WINDOW and k + 1 < window.size:
+        if scope != NODES_ONLY and k + 1 < window.size:
             _linearise_interval(problem, k)
+            if scope == CLOSE_GAPS:
+                _close_gap(problem, k)
     if scope == WHOLE_WINDOW:
         problem.last = window.size - 1
         problem.flags = problem.active_set.prepared = 0
+
+
+@inline
+def _close_gap(problem: Problem, k: int) -> None:
+    """Make interval k hold exactly: by its noise where a state has some, else by the next node."""
+    shock, root = problem.window.shock[k], problem.noise.process_root
+    scale, ns = noise_scale(problem, k), problem.plant.ns
+    clear(shock)
+    for i in range(problem.plant.nx):
+        gap = problem.linear.defect[k, i] + scale * dot(root[i], shock)
+        if root[i, i] ** 2 > 1e-14 * dot(root[i], root[i]):
+            shock[i] = -gap / (scale * root[i, i])
+        else:
+            problem.window.point[k + 1, i] += gap
+            problem.linear.defect[k, i] -= gap
+    for i in range(ns, problem.plant.nv):
+        row = problem.noise.disturbance_root[i - ns]
+        if row[i] ** 2 > 1e-14 * dot(row, row):
+            shock[i] = (problem.window.point[k, i] - dot(row, shock)) / row[i]
 
 
 @kernel

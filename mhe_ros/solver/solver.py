@@ -1,5 +1,7 @@
 """The kernels, bound to one problem and callable from Python."""
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -7,7 +9,7 @@ import numpy as np
 from mhe_ros.jit.kernel import bind
 from mhe_ros.jit.record import Record
 from mhe_ros.jit.views import Matrix, Vector
-from mhe_ros.solver import cost, inputs, qp, readings, recursion, shooting, window
+from mhe_ros.solver import cost, inputs, qp, readings, recursion, shooting, sweeps, window
 from mhe_ros.solver.allocate import allocate_active_set, reserve_inputs
 from mhe_ros.solver.records import ABSENT, NEEDS_ROOM, QP_FAILED, Problem
 
@@ -38,6 +40,11 @@ class Solver:
         self._solve_qp = bind(qp.solve_qp, problem)
         self._record_inputs = bind(inputs.record_inputs, problem)
 
+    @functools.cached_property
+    def sweep_back(self) -> Callable[[int], bool]:
+        """Compiled on demand, as only one arrival cost calls it."""
+        return bind(sweeps.sweep_back, self.problem)
+
     def solve_qp(self) -> int:
         """Find the step, and return the flags."""
         flags: int = self._solve_qp()
@@ -52,10 +59,9 @@ class Solver:
         return flags
 
     def record_inputs(self, t: float) -> None:
-        """Add `sample.inputs` to the history, as stamped t."""
-        # Each sample of a window may bring one more row, in a kernel that cannot make room.
-        reserve_inputs(self.problem.inputs, self.problem.inputs.count + len(self.window.time) + 4)
-        self._record_inputs(t)
+        """Add `sample.stamped_inputs` to the history."""
+        while not self._record_inputs(t):
+            reserve_inputs(self.problem.inputs, len(self.problem.inputs.time) + 1)
 
     def empty_window(self, mean: Vector, root: Matrix) -> None:
         """Forget every sample, and give the next one this prior. The inputs stay."""
@@ -95,6 +101,9 @@ class Solver:
                 getattr(self.window, name)[:] = value
             else:
                 setattr(self.window, name, int(value))
+        self.restore_inputs(state)
+
+    def restore_inputs(self, state: State) -> None:
         history, count = self.problem.inputs, len(state["inputs.time"])
         reserve_inputs(history, count + len(self.window.time) + 4)
         history.count = count

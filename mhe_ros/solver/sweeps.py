@@ -26,7 +26,7 @@ def _reflect_update(recursion: Recursion, k: int, slot: int, vector: Vector) -> 
 
 
 @kernel
-def sweep_back(problem: Problem, is_constrained: bool) -> bool:
+def sweep_back(problem: Problem, is_constrained: int) -> bool:
     """The step and the shocks for the active set's ζ, or for ζ = 0. False if they overflow."""
     recursion, step, ns, nv = problem.recursion, problem.step, problem.plant.ns, problem.plant.nv
     xi, width, size = step.arrival_shock, len(step.arrival_shock), 0.0

@@ -8,7 +8,7 @@ from mhe_ros.jit.views import IntMatrix, Matrix
 from mhe_ros.solver.inputs import forget_inputs_before, hold_inputs
 from mhe_ros.solver.readings import wrapped
 from mhe_ros.solver.records import (
-    ABSENT,
+    ABSORBED,
     FRESH,
     ON_FUNCTION,
     ON_STAGE,
@@ -177,4 +177,4 @@ def absorb_readings(problem: Problem) -> None:
     clear(window.arrival_shock)
     for j in range(len(window.gated_run)):
         if window.use[k, j] == USED:
-            window.use[k, j] = ABSENT
+            window.use[k, j] = ABSORBED

@@ -1,0 +1,47 @@
+"""The noise levels of a configuration by their dotted keys, as in `measurements.gauge.std`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from mhe_ros.config.method import conflict_of
+from mhe_ros.config.records import Config
+from mhe_ros.config.section import as_number
+from mhe_ros.errors import ConfigError, suggest
+
+LEVEL_KEYS = {
+    "states": "noise",
+    "parameters": "noise",
+    "disturbances": "std",
+    "measurements": "std",
+}
+
+
+def noise_levels(config: Config) -> dict[str, float]:
+    return {
+        f"{section}.{item.name}.{key}": getattr(item, key)
+        for section, key in LEVEL_KEYS.items()
+        for item in getattr(config, section)
+    }
+
+
+def with_noise_levels(config: Config, levels: Mapping[str, Any]) -> Config:
+    """The same configuration with some levels changed. Correlations stay as they are."""
+    merged = noise_levels(config)
+    for path, value in levels.items():
+        if path not in merged:
+            raise ConfigError(f"'{path}' is no noise level; {suggest(path, merged)}")
+        if not 0 <= as_number(value) <= 1e50:
+            raise ConfigError(f"{path}: must be a number from 0 to 1e50, not {value!r}")
+        merged[path] = as_number(value)
+    sections: dict[str, Any] = {
+        section: [
+            replace(item, **{key: merged[f"{section}.{item.name}.{key}"]})
+            for item in getattr(config, section)
+        ]
+        for section, key in LEVEL_KEYS.items()
+    }
+    changed = replace(config, **sections)
+    if conflict := conflict_of(changed):
+        raise ConfigError(": ".join(conflict))
+    return changed
