@@ -1,0 +1,190 @@
+"""From the messages of one topic to the inputs and readings that the configuration names."""
+
+import logging
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mhe_ros.config.field_path import Step, parse_path
+from mhe_ros.config.records import Config, Input, Measurement
+from mhe_ros.errors import DataError, suggest
+from mhe_ros.stream.fields import NoEntry, field_names, follow, is_array, number_at, numeric_paths
+from mhe_ros.stream.message import Message, seconds
+
+logger = logging.getLogger("mhe_ros")
+
+SAMPLE_TYPE = "mhe_ros/msg/Sample"
+# A std in a message that is so many times off the configured one stands for "unknown".
+ABSURD = 1e4
+
+
+def topic_of(signal: Input | Measurement) -> str:
+    return signal.source.topic or ("inputs" if isinstance(signal, Input) else "measurements")
+
+
+def usable_std(std: Any, configured: float) -> Any:
+    """For numbers and arrays alike."""
+    return (std > configured / ABSURD) & (std < (configured * ABSURD or math.inf))
+
+
+def decoders_of(config: Config, resolve: Callable[[str], str]) -> dict[str, "Decoder"]:
+    """By full topic name. `resolve` gives that for a configured one."""
+    signals: dict[str, list[Input | Measurement]] = {}
+    for signal in config.signals:
+        signals.setdefault(resolve(topic_of(signal)), []).append(signal)
+    return {topic: Decoder(config, topic, group) for topic, group in signals.items()}
+
+
+class _Tap:
+    """One signal's way out of a message."""
+
+    def __init__(self, config: Config, signal: Input | Measurement, is_sample: bool, example: Any):
+        self.signal, self.source, self.is_input = signal, signal.source, isinstance(signal, Input)
+        self.place = [s.name for s in (config.inputs if self.is_input else config.measurements)].index(
+            signal.name
+        )
+        source = signal.source
+        self.conditions = [(parse_path(key), value) for key, value in source.where.items()]
+        spread = source.std_field or source.variance_field
+        self.spread = parse_path(spread) if spread else None
+        self.name_in_sample = None
+        if is_sample and not (source.field or "").startswith("values["):
+            self.name_in_sample = source.field or signal.name
+        elif not source.field and "data" not in field_names(example):
+            paths = list(numeric_paths(example))
+            raise DataError(f"'{signal.name}' needs a `field`; {suggest(signal.name, paths)}")
+        else:
+            self.path = parse_path(source.field or "data")
+
+    def read(self, message: Any) -> tuple[float, float] | None:
+        """The raw value and its std, or None if the message is not about this signal."""
+        entry = None
+        for path, wanted in self.conditions:
+            found = follow(message, path)
+            if is_array(found) and isinstance(wanted, str):
+                if wanted not in list(found):
+                    return None
+                entry = wanted
+            elif not _equals(found, wanted):
+                return None
+        if self.name_in_sample is not None:
+            if self.name_in_sample not in message.names:
+                return None
+            at = message.names.index(self.name_in_sample)
+            return float(message.values[at]), message.std[at] if len(message.std) else math.nan
+        value = number_at(message, _at_entry(self.path, entry))
+        if self.spread is None:
+            return value, math.nan
+        spread = number_at(message, _at_entry(self.spread, entry))
+        return value, math.sqrt(spread) if self.source.variance_field and spread > 0 else spread
+
+
+def _at_entry(path: tuple[Step, ...], entry: str | None) -> tuple[Step, ...]:
+    """`where: {name: elbow}` also picks the entry of the array that the path leads to."""
+    if entry is None or path[-1].entry is not None:
+        return path
+    return (*path[:-1], Step(path[-1].field, entry))
+
+
+def _equals(found: Any, wanted: float | str) -> bool:
+    if isinstance(found, str):
+        return found == (wanted if isinstance(wanted, str) else f"{wanted:.15g}")
+    try:
+        return math.isclose(float(found), float(wanted), rel_tol=1e-7)  # The field may be float32.
+    except (TypeError, ValueError):
+        return False
+
+
+class Decoder:
+    def __init__(self, config: Config, topic: str, signals: list[Input | Measurement]) -> None:
+        self.config, self.topic, self.signals = config, topic, signals
+        self.unseen = {signal.name: "no message has had it" for signal in signals}
+        self._blank = np.full(len(config.inputs), np.nan), np.full(len(config.measurements), np.nan)
+        self._type: type | None = None
+        self._groups: dict[tuple[str, bool, int], list[_Tap]] = {}
+        self._is_sample = False
+        self._names: list[str] = []
+        self._has_warned = False
+
+    def decode(self, message: Any, received: int) -> list[Message]:
+        """A Message for each timing that the signals have. `received` is in nanoseconds.
+
+        Raises DataError if the message lacks a field, or contradicts itself.
+        """
+        try:
+            if type(message) is not self._type:
+                self._learn_type(message)
+            if self._is_sample:
+                self._check_sample(message)
+            decoded = [self._decode(message, received, *group) for group in self._groups.items()]
+        except DataError as error:
+            raise DataError(f"{self.topic}: {error}") from None
+        return [result for result in decoded if result is not None]
+
+    def _learn_type(self, message: Any) -> None:
+        fields = field_names(message)
+        self._is_sample = fields == ["header", "names", "values", "std"]
+        has_stamp = "stamp" in field_names(message.header if "header" in fields else message)
+        timings: dict[tuple[bool, int], list[_Tap]] = {}
+        for signal in self.signals:
+            key = has_stamp and signal.source.stamp == "header", round(signal.source.delay * 1e9)
+            timings.setdefault(key, []).append(_Tap(self.config, signal, self._is_sample, message))
+        self._groups = {
+            (self.topic + f" ({taps[0].signal.name})" * (len(timings) > 1), *key): taps
+            for key, taps in timings.items()
+        }
+        self._type = type(message)
+
+    def _check_sample(self, message: Any) -> None:
+        count = len(message.names)
+        if len(message.values) != count or len(message.std) not in (0, count):
+            raise DataError(
+                f"a Sample has {count} names, {len(message.values)} values and {len(message.std)} "
+                "stds; it needs a value for each name, and as many stds or none"
+            )
+        if message.names != self._names and not self._has_warned:
+            self._names = list(message.names)
+            known = [s.source.field or s.name for s in self.config.signals]
+            for name in [name for name in self._names if name not in known][:1]:
+                self._has_warned = True
+                logger.warning("%s: '%.80s' is not used; %s", self.topic, name, suggest(name, known))
+
+    def _decode(
+        self, message: Any, received: int, group: tuple[str, bool, int], taps: list[_Tap]
+    ) -> Message | None:
+        inputs = readings = stds = None
+        for tap in taps:
+            try:
+                found = tap.read(message)
+            except NoEntry as error:
+                if tap.signal.name in self.unseen:
+                    self.unseen[tap.signal.name] = str(error)
+                continue
+            except DataError as error:
+                raise DataError(f"for '{tap.signal.name}', {error}") from None
+            if found is None:
+                continue
+            if self.unseen:
+                self.unseen.pop(tap.signal.name, None)
+            value = tap.source.scale * found[0] + tap.source.offset
+            if isinstance(tap.signal, Input):
+                inputs = self._blank[0].copy() if inputs is None else inputs
+                inputs[tap.place] = value
+                continue
+            readings = self._blank[1].copy() if readings is None else readings
+            readings[tap.place] = value
+            if usable_std(std := abs(tap.source.scale) * float(found[1]), tap.signal.std):
+                stds = self._blank[1].copy() if stds is None else stds
+                stds[tap.place] = std
+        if inputs is None and readings is None:
+            return None
+        label, uses_header, delay = group
+        stamp, if_zero = received, None
+        if uses_header:
+            time = getattr(message, "header", message).stamp
+            stamp = int(time.sec) * 1_000_000_000 + int(time.nanosec)
+            if_zero = None if stamp else received - delay
+        stamp -= delay
+        return Message(label, seconds(stamp), inputs, readings, stds, seconds(received), stamp, if_zero)

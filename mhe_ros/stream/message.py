@@ -1,0 +1,62 @@
+"""What a topic or a log says at one time, and the account of what became of it."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from mhe_ros.jit.views import Vector
+
+
+class Message(NamedTuple):
+    """Arrays are in the configuration's order, with NaN for what the message does not have."""
+
+    topic: str
+    t: float
+    inputs: Vector | None = None
+    readings: Vector | None = None
+    stds: Vector | None = None
+    received: float | None = None  # None where there is no order of arrival, as in a CSV file
+    stamp: int | None = None  # t in nanoseconds, where the source had them
+    stamp_if_zero: int | None = None  # by the time of receipt, if the header's stamp was zero
+
+
+def seconds(nanoseconds: int) -> float:
+    whole, rest = divmod(nanoseconds, 1_000_000_000)
+    return whole + rest / 1e9
+
+
+def nanoseconds(t: float) -> int:
+    whole, rest = divmod(t, 1.0)
+    return int(whole) * 1_000_000_000 + round(rest * 1e9)
+
+
+# Why a message was not used.
+TOO_LATE = "too late for the window"
+REPEATED = "repeated stamp"
+ZERO_STAMP = "zero stamp"
+FUTURE = "stamp far in the future"
+NO_VALUE = "no usable value"
+NOT_SELECTED = "not selected by `where`"
+MALFORMED = "unreadable"
+FAILED = "refused by the estimator"
+OVERLOAD = "overload"
+LOST = "lost before the node"
+NO_CLOCK = "no /clock yet"
+
+
+@dataclass
+class Tally:
+    """One topic's messages. Each is used, or dropped for a reason."""
+
+    used: int = 0
+    late: int = 0  # of those that were used
+    dropped: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def total(self) -> int:
+        return self.used + self.dropped.total()
+
+    def __str__(self) -> str:
+        late = f" ({self.late} late)" if self.late else ""
+        drops = "".join(f", {count} dropped: {reason}" for reason, count in self.dropped.items())
+        return f"{self.used} used{late}{drops}"
