@@ -26,21 +26,28 @@ def trajectory_of(timeline: Timeline) -> Trajectory:
     )
 
 
-def diagnostics_of(timeline: Timeline) -> Diagnostics:
-    solver, ns, last = timeline.solver, timeline.layout.ns, timeline.progress.last
+def cost_terms(timeline: Timeline) -> tuple[float, float, float]:
+    """The arrival, measurement and process terms of the window's cost at the estimate."""
+    solver, cost = timeline.solver, timeline.problem.cost
     if not timeline.is_window_ready:
         solver.shift(0)
     solver.linearise(NODES_ONLY)
     solver.evaluate_cost(0)
+    return cost.arrival, cost.measurement, cost.process
+
+
+def diagnostics_of(timeline: Timeline) -> Diagnostics:
+    solver, ns, last = timeline.solver, timeline.layout.ns, timeline.progress.last
+    arrival, measurement, process = cost_terms(timeline)
     weight, condition_number = _weight(solver.window.arrival_root[:, :ns])
     nis, count = last._part("statistics")[:2] if last else (0, 0)
     return Diagnostics(
         prior_mean=solver.window.arrival_mean[:ns].copy(),
         prior_weight=weight,
         condition_number=condition_number,
-        arrival_cost=solver.problem.cost.arrival,
-        measurement_cost=solver.problem.cost.measurement,
-        process_cost=solver.problem.cost.process,
+        arrival_cost=arrival,
+        measurement_cost=measurement,
+        process_cost=process,
         nis=float(nis),
         nis_count=int(count),
         active=tuple(timeline.status.limit_names(BINDING)),

@@ -1,6 +1,6 @@
 """What an estimator returns."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -136,6 +136,12 @@ class Diagnostics:
     nis: float  # the newest sample's normalised innovation squared
     nis_count: int  # the readings in it, which is its expected value
     active: tuple[str, ...]  # the inequalities that bind somewhere in the window
+
+
+def parts_of(estimates: Sequence[Estimate]) -> dict[str, Matrix]:
+    """Each part of one estimator's estimates, with a row for each of them."""
+    rows = np.frombuffer(b"".join([e._data for e in estimates])).reshape(len(estimates), -1)
+    return {name: rows[:, where] for name, where in estimates[0]._layout.slices.items()}
 
 
 def to_dataframe(estimates: Iterable[Estimate]) -> Any:

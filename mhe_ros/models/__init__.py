@@ -4,6 +4,12 @@ from mhe_ros.models.batch_reactor import batch_reactor
 from mhe_ros.models.cartpole import cartpole
 from mhe_ros.models.column import column
 from mhe_ros.models.cstr import cstr
+from mhe_ros.models.mower import mower
+from mhe_ros.models.pendulum import pendulum
 from mhe_ros.models.tclab import tclab
+from mhe_ros.models.wheeled_robot import wheeled_robot
 
-BUILT_IN = {model.__name__: model for model in (cstr, tclab, batch_reactor, cartpole, column)}
+BUILT_IN = {
+    model.__name__: model
+    for model in (cstr, tclab, batch_reactor, cartpole, column, mower, pendulum, wheeled_robot)
+}

@@ -69,15 +69,16 @@ class Stream:
         for admitted in self.guard.admit(message, span):
             self._use(admitted)
 
-    def prepare(self) -> None:
-        """The preparation phase, for a sample at the time at which it is due."""
+    def prepare(self, expected: float | None = None) -> None:
+        """The preparation phase, for a sample at the `expected` time or when one is due."""
         newest, timeline = self._newest, self._timeline
         if timeline.is_sample_ready or timeline.progress.last is None or timeline.is_full:
             return
         t = timeline.progress.time + self.interval
         if newest is not None and newest.stamp is not None and newest.t == timeline.progress.time:
             t = seconds(newest.stamp + round(self.interval * 1e9))  # as exact as a regular stamp
-        if t > timeline.progress.time:
+        t = t if expected is None else expected
+        if timeline.progress.time < t < 1e18:
             self.estimator.prepare(t)
         elif not timeline.is_window_ready:
             timeline.prepare_window()
