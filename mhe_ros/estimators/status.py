@@ -38,6 +38,11 @@ _ADVICE = {
 }
 
 
+def words_of(status: str) -> list[str]:
+    """The kinds of event in a status, without the names that they concern."""
+    return [part.partition(":")[0] for part in status.split("; ")]
+
+
 class StatusWriter:
     """Puts flags into words, and logs advice the first time that one of them is raised."""
 

@@ -120,6 +120,7 @@ class Decoder:
                 self._check_sample(message)
             decoded = [self._decode(message, received, *group) for group in self._groups.items()]
         except DataError as error:
+            self.unseen = dict.fromkeys(self.unseen, str(error))
             raise DataError(f"{self.topic}: {error}") from None
         return [result for result in decoded if result is not None]
 

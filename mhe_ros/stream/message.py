@@ -41,6 +41,7 @@ MALFORMED = "unreadable"
 FAILED = "refused by the estimator"
 OVERLOAD = "overload"
 LOST = "lost before the node"
+BEFORE_JUMP = "from before the clock jumped back"
 NO_CLOCK = "no /clock yet"
 
 

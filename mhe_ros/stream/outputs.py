@@ -25,8 +25,13 @@ TYPES = {
 UNKNOWN_VARIANCE = 1e6
 
 
+def split_stamp(stamp: int) -> tuple[int, int]:
+    """Seconds and nanoseconds, within what a header holds."""
+    return divmod(min(max(stamp, 0), 2**31 * 10**9 - 1), 10**9)
+
+
 def header(stamp: int, frame: str = "") -> Content:
-    sec, nanosec = divmod(min(max(stamp, 0), 2**31 * 10**9 - 1), 10**9)
+    sec, nanosec = split_stamp(stamp)
     return {"stamp": {"sec": sec, "nanosec": nanosec}, "frame_id": frame}
 
 

@@ -1,0 +1,1 @@
+"""Whole-log jobs: replay, smoothing, simulation, checks, tuning and the report."""

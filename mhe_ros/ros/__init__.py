@@ -1,0 +1,1 @@
+"""The node and the simulated plant. Nothing outside this package imports rclpy."""

@@ -1,0 +1,130 @@
+"""The managed node: its parameters and its lifecycle."""
+
+import logging
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.exceptions import ParameterException
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+
+from mhe_ros.errors import ConfigError, MheError
+from mhe_ros.estimators.estimator import Estimator
+from mhe_ros.ros.pipeline import Pipeline
+from mhe_ros.ros.services import Services
+
+logger = logging.getLogger("mhe_ros")
+
+PARAMETERS = {
+    "config": ("", "The YAML file, or a shipped one's name. It is read on `configure`."),
+    "autostart": (True, "Configure and activate without a lifecycle manager."),
+    "checkpoint": ("", "The file that ~/save writes, and that `configure` resumes if it exists."),
+    "checkpoint_period": (0.0, "Seconds between saves, with one more at exit. 0 is off."),
+}
+
+
+class EstimatorNode(LifecycleNode):
+    def __init__(self, **options: Any) -> None:
+        super().__init__("mhe", **options)
+        self.pipeline: Pipeline | None = None
+        self._own_services: Services | None = None
+        self._noise_keys: list[str] = []
+        for name, (default, meaning) in PARAMETERS.items():
+            self._declare(name, default, meaning)
+        self.add_on_set_parameters_callback(self._on_parameters)
+
+    def setting(self, name: str) -> Any:
+        return self.get_parameter(name).value
+
+    def start_by_itself(self) -> bool:
+        """False if it should have started, and could not."""
+        success = TransitionCallbackReturn.SUCCESS
+        return self.setting("autostart") is False or (
+            self.trigger_configure() == success and self.trigger_activate() == success
+        )
+
+    def on_configure(self, state: Any) -> Any:
+        return self._transition(self._configure, undo=self.close)
+
+    def on_activate(self, state: Any) -> Any:
+        assert self.pipeline
+        return self._transition(self.pipeline.start, undo=self.pipeline.stop)
+
+    def on_deactivate(self, state: Any) -> Any:
+        assert self.pipeline
+        return self._transition(self.pipeline.stop)
+
+    def on_cleanup(self, state: Any) -> Any:
+        return self._transition(self.close)
+
+    on_shutdown = on_error = on_cleanup
+
+    def close(self) -> None:
+        if self._own_services:
+            self._own_services.close()
+        if self.pipeline:
+            self.pipeline.close()
+        for key in self._noise_keys:
+            self.undeclare_parameter(key)
+        self.pipeline, self._own_services, self._noise_keys = None, None, []
+
+    def _transition(self, work: Callable[[], None], undo: Callable[[], None] | None = None) -> Any:
+        # rclpy would swallow an exception without a word.
+        try:
+            work()
+            return TransitionCallbackReturn.SUCCESS
+        except (MheError, ParameterException) as error:
+            logger.error("%s", error)
+        except Exception:
+            logger.exception("The transition failed.")
+        if undo:
+            undo()
+        return TransitionCallbackReturn.FAILURE
+
+    def _configure(self) -> None:
+        for name in PARAMETERS:
+            _check(name, self.setting(name))
+        if not self.setting("config"):
+            raise ConfigError("Set the parameter `config`, as in --ros-args -p config:=tank.yaml")
+        estimator = Estimator.from_file(Path(self.setting("config")).expanduser())
+        checkpoint = Path(self.setting("checkpoint")).expanduser()
+        if self.setting("checkpoint") and checkpoint.exists():
+            estimator.load(checkpoint)
+            logger.info("Going on from the checkpoint %s.", checkpoint)
+        self.pipeline = Pipeline(self, estimator)
+        self._own_services = Services(self, self.pipeline)
+        for key, level in estimator.noise.items():
+            self._declare(key, level, "A standard deviation. It acts from the next sample on.")
+            self._noise_keys.append(key)
+
+    def _declare(self, name: str, default: Any, meaning: str) -> None:
+        # Typed by hand, so that 1 is as good as 1.0.
+        descriptor = ParameterDescriptor(description=meaning, dynamic_typing=True)
+        self.declare_parameter(name, default, descriptor)
+
+    def _on_parameters(self, parameters: Sequence[Any]) -> Any:
+        values = {parameter.name: parameter.value for parameter in parameters}
+        try:
+            for name in values.keys() & PARAMETERS:
+                _check(name, values[name])
+            if self.pipeline:
+                if values.get("config", self.setting("config")) != self.setting("config"):
+                    raise ConfigError("`config` is read on configure; deactivate and clean up first")
+                levels = self.pipeline.stream.estimator.noise
+                changed = {k: v for k, v in values.items() if k in levels and v != levels[k]}
+                if changed:
+                    self.pipeline.overrule(lambda estimator: estimator.set_noise(changed))
+        except MheError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        return SetParametersResult(successful=True)
+
+
+def _check(name: str, value: Any) -> None:
+    kind = type(PARAMETERS[name][0])
+    if kind is float:
+        if type(value) not in (int, float) or not 0 <= value < math.inf:
+            raise ConfigError(f"`{name}` must be a number of seconds, at least 0, not {value!r}")
+    elif type(value) is not kind:
+        raise ConfigError(f"`{name}` must be {'text' if kind is str else 'true or false'}")

@@ -1,0 +1,102 @@
+"""The node's outputs. The estimate goes first, and the rest is built only for subscribers."""
+
+from array import array
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mhe_ros.errors import ConfigError
+from mhe_ros.estimators.estimator import Estimator
+from mhe_ros.estimators.results import Estimate
+from mhe_ros.msg import ArrivalCost, Window
+from mhe_ros.msg import Estimate as EstimateMessage
+from mhe_ros.ros.frames import OdometryFrame
+from mhe_ros.ros.sources import message_class
+from mhe_ros.stream.outputs import TYPES, Content, content_of, header, split_stamp
+
+_DEPTH = 1000
+
+
+def fill(message: Any, content: Content) -> Any:
+    for name, value in content.items():
+        if isinstance(value, dict):
+            fill(getattr(message, name), value)
+        elif isinstance(value, np.ndarray):
+            is_fixed = isinstance(getattr(message, name), np.ndarray)
+            setattr(message, name, value if is_fixed else array("d", value.tobytes()))
+        elif name == "transforms":
+            kind = message_class("geometry_msgs/msg/TransformStamped")
+            message.transforms = [fill(kind(), entry) for entry in value]
+        else:
+            setattr(message, name, value)
+    return message
+
+
+class Publishers:
+    def __init__(self, node: Any, estimator: Estimator, complain: Callable[[str], None]) -> None:
+        self._node, self._estimator, self._complain = node, estimator, complain
+        self._config = config = estimator._timeline.config
+        try:
+            kinds = [message_class(TYPES[publication.kind]) for publication in config.publish]
+        except ImportError as error:
+            raise ConfigError(f"{config.origin}: publish: a type is not installed: {error}") from None
+        self._message = EstimateMessage(names=config.names)
+        self._estimate = node.create_publisher(EstimateMessage, "~/estimate", _DEPTH)
+        self._arrival = node.create_publisher(ArrivalCost, "~/arrival_cost", _DEPTH)
+        self._window = node.create_publisher(Window, "~/window", 10)
+        self._mapped = [
+            (p, kind, node.create_publisher(kind, p.topic, 100), p.via and OdometryFrame(node, p))
+            for p, kind in zip(config.publish, kinds, strict=True)
+        ]
+
+    def publish_estimate(self, estimate: Estimate, stamp: int) -> None:
+        message = self._message  # Publishing copies it, and making one takes longer than a solve.
+        time = message.header.stamp
+        time.sec, time.nanosec = split_stamp(stamp)
+        message.values = array("d", estimate.values.tobytes())
+        message.std = array("d", estimate.stds.tobytes())
+        message.covariance = array("d", estimate.covariance.tobytes())
+        message.status = estimate.status
+        self._estimate.publish(message)
+        for publication, kind, publisher, odometry in self._mapped:
+            if odometry:
+                if content := odometry.correction(estimate, stamp):
+                    publisher.publish(fill(kind(), content))
+                else:
+                    self._complain(odometry.lack)
+            elif publisher.get_subscription_count():
+                publisher.publish(fill(kind(), content_of(publication, estimate, stamp)))
+
+    def publish_details(
+        self, estimate: Estimate, stamp: int, preparation: float, estimation: float, prepared: bool
+    ) -> None:
+        config = self._config
+        if self._arrival.get_subscription_count():
+            inside = self._estimator.diagnostics()
+            content = {k: v for k, v in vars(inside).items() if k != "active"} | {
+                "header": header(stamp),
+                "names": [v.name for v in config.estimated],
+                "active_bounds": list(inside.active),
+                "preparation_time": preparation,
+                "estimation_time": estimation,
+                "prepared": prepared,
+            }
+            self._arrival.publish(fill(ArrivalCost(), content))
+        if self._window.get_subscription_count():
+            window = self._estimator.window()
+            content = {
+                "header": header(stamp),
+                "names": [v.name for v in config.states + config.algebraics],
+                "times": window.t,
+                "values": np.hstack([window.x, window.z]),
+            }
+            self._window.publish(fill(Window(), content))
+
+    def close(self) -> None:
+        for _, _, publisher, odometry in self._mapped:
+            self._node.destroy_publisher(publisher)
+            if odometry:
+                odometry.close()
+        for publisher in (self._estimate, self._arrival, self._window):
+            self._node.destroy_publisher(publisher)
