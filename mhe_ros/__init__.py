@@ -6,6 +6,7 @@ from mhe_ros.errors import ConfigError, DataError, MheError, ModelError
 from mhe_ros.estimators.estimator import Estimator
 from mhe_ros.estimators.results import Diagnostics, Estimate, Trajectory, to_dataframe
 from mhe_ros.model.declaration import Model
+from mhe_ros.model.linear import linear_model
 
 # `mhe_ros.msg` is generated into the ROS install space. Find it from a checkout too.
 __path__ = pkgutil.extend_path(__path__, __name__)
@@ -20,5 +21,6 @@ __all__ = [
     "Model",
     "ModelError",
     "Trajectory",
+    "linear_model",
     "to_dataframe",
 ]

@@ -51,6 +51,12 @@ def parse_method(top: Section) -> Method:
         )
     if top.has("delta") and objective != "mix":
         top.fault("delta", "weighs the largest stage cost in `objective: mix` only")
+    # The correction of `smoothing` assumes an estimate that has seen every reading of the window.
+    prior_update = "updated" if arrival == "smoothing" else "optimal"
+    if top.choice("prior_update", ("optimal", "updated"), prior_update) != prior_update:
+        if arrival == "smoothing":
+            top.fault("prior_update", "`arrival: smoothing` needs the `updated` estimate")
+        prior_update = "updated"
     return Method(
         name=name,
         arrival=arrival,
@@ -61,7 +67,7 @@ def parse_method(top: Section) -> Method:
         time_limit=top.number("time_limit", math.inf, positive=True, infinite=True),
         objective=objective,
         delta=top.number("delta", 1.0, least=0),
-        prior_update=top.choice("prior_update", ("optimal", "updated"), "optimal"),
+        prior_update=prior_update,
         nu=top.number("nu", math.inf, positive=True, infinite=True),
     )
 

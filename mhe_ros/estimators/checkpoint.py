@@ -28,7 +28,7 @@ from mhe_ros.solver.solver import State
 FORMAT, VERSION = "mhe_ros checkpoint", 1
 LARGEST_FILE = 1 << 30
 _BY_NODE = ("time", "max_step", "point", "filtered", "algebraic", "shock", "reading", "sigma", "use")
-_ONCE = ("nominal", "arrival_mean", "arrival_root", "arrival_shock", "gated_run")
+_ONCE = ("nominal", "arrival_mean", "arrival_root", "arrival_shock", "gated_run", "is_unsolved")
 _PADDED = ("point", "filtered", "shock", "nominal", "arrival_mean", "arrival_root", "arrival_shock")
 
 

@@ -53,19 +53,20 @@ class GaussNewton:
             is_last = iteration + 1 == iterations or time.perf_counter() > deadline
             if size < _TOO_SMALL_TO_JUDGE:
                 self._length *= 0.5 if size >= previous_size else 1.0
-                self._move(self._start(), self._length)
+                self.move(self.save(), self._length)
             elif flags & (SAW_RELAXED | MODEL_FAILED):  # The merit function knows neither.
-                self._move(self._start(), 1.0)
+                self.move(self.save(), 1.0)
             else:
                 is_last = not self._search_line() or is_last
             if is_last:
                 break
             previous_size = size
-        return self._stop_here(flags)
+        solver.report_iterate()  # The line search has not vouched for a further step.
+        return flags | NOT_CONVERGED
 
     def _search_line(self) -> bool:
         """Backtrack along the step, and leave the window linearised at the new iterate."""
-        solver, start = self.solver, self._start()
+        solver, start = self.solver, self.save()
         cost, infeasibility = solver.total_cost(), solver.infeasibility()
         saving = cost - solver.total_cost(after_step=True)
         if infeasibility > 0:
@@ -74,29 +75,24 @@ class GaussNewton:
         expected = saving + self._penalty * infeasibility
         self._length = 1.0
         while self._length >= _SHORTEST:
-            self._move(start, self._length)
+            self.move(start, self._length)
             reached = solver.total_cost() + self._penalty * solver.infeasibility()
             if reached <= merit - _ARMIJO * self._length * expected + 1e-12 * merit:
                 return True
             self._length *= 0.5
-        self._move(start, 0.0)
+        self.move(start, 0.0)
         return False
 
-    def _start(self) -> list[np.ndarray]:
+    def save(self) -> list[np.ndarray]:
         return [array.copy() for array in self.iterate]
 
-    def _move(self, start: list[np.ndarray], length: float) -> None:
+    def move(self, start: list[np.ndarray], length: float, scope: int = WHOLE_WINDOW) -> None:
+        """Put the iterate at that fraction of the step from `start`, and linearise there."""
         window, step, size = self.solver.window, self.solver.problem.step, self.solver.window.size
-        point, shock, arrival_shock = start
-        window.point[:size] = point[:size] + length * step.point[:size]
-        window.shock[:size] = shock[:size] + length * (step.shock[:size] - shock[:size])
-        window.arrival_shock[:] = arrival_shock + length * (step.arrival_shock - arrival_shock)
-        self.solver.linearise(WHOLE_WINDOW)
-
-    def _stop_here(self, flags: int) -> int:
-        """Report the iterate itself: the line search has not vouched for a further step."""
-        window, step = self.solver.window, self.solver.problem.step
-        step.point[:], step.shock[:], step.arrival_shock[:] = 0, window.shock, window.arrival_shock
-        step.touches_limits = 1
-        self.solver.take_step()
-        return flags | NOT_CONVERGED
+        _, shock, arrival_shock = start
+        window.point[:], window.shock[:], window.arrival_shock[:] = start
+        if length:
+            window.point[:size] += length * step.point[:size]
+            window.shock[:size] += length * (step.shock[:size] - shock[:size])
+            window.arrival_shock[:] += length * (step.arrival_shock - arrival_shock)
+        self.solver.linearise(scope)

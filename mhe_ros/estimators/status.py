@@ -16,6 +16,7 @@ UNUSABLE = NOT_FINITE | QP_FAILED
 # The methods' own flags lie above those of the kernels.
 NOT_CONVERGED = 1 << 16
 RESTARTED = 1 << 17
+NOT_SECOND_ORDER, COST_ROSE, NOT_PROJECTED = 1 << 18, 1 << 19, 1 << 20
 
 _WORDS = {
     records.PREDICTED: "predicted",
@@ -26,6 +27,9 @@ _WORDS = {
     records.TOO_STIFF: "too_stiff",
     NOT_CONVERGED: "not_converged",
     records.SAW_JUMP: "jump",
+    NOT_SECOND_ORDER: "update_rejected: second_order",
+    COST_ROSE: "update_rejected: cost",
+    NOT_PROJECTED: "update_rejected: infeasible",
 }
 _ADVICE = {
     records.TOO_STIFF: "The model is too stiff for rk4 at this step length, so shorter steps are "

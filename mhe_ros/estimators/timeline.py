@@ -138,7 +138,8 @@ class Timeline:
 
     def covers(self, t: float) -> bool:
         window = self.solver.window
-        return bool(window.size and window.time[window.expired] <= t)
+        is_leaving = self.method.solves_ahead and window.size > self.problem.horizon
+        return bool(window.size and window.time[window.expired or int(is_leaving)] <= t)
 
     def settle(self) -> None:
         """Do now whatever part of the preparation changes the window, so that no result depends
@@ -146,9 +147,10 @@ class Timeline:
         progress, inputs = self.progress, self.problem.sample.inputs
         if progress.nodes in self._settles and progress.searched != progress.nodes:
             pending = inputs.copy()
+            self.method.solve_ahead()
             if progress.nodes in self._search.sizes:
                 self._search.run()
-            self.method.solve_ahead()
+                self.method.solve_ahead()
             progress.searched, inputs[:] = progress.nodes, pending
         self.is_window_ready = self.is_sample_ready = False
 
@@ -226,9 +228,9 @@ class Timeline:
                 self.problem.sample.reading[:] = np.nan
                 again = self._restart(t, recovery.configured_prior(self.config))
             if again & UNUSABLE:  # Not even the prior alone is solvable: report it as it is.
-                self.problem.step.point[:] = self.problem.active_set.count = 0
+                self.problem.active_set.count = 0
                 self.solver.accept_sample()
-                self.solver.take_step()
+                self.solver.report_iterate()
             flags, node = flags & (UNUSABLE | MODEL_FAILED | SAW_JUMP) | RESTARTED | again, 0
         self.is_window_ready = self.is_sample_ready = False
         self._learn_interval(t)

@@ -55,6 +55,7 @@ def allocate(
             jacobian=zeros(nodes, functions, width),
             is_finite=zeros(nodes, functions),
             node_failed=zeros(nodes),
+            limited=zeros(nodes, len(limits.kind)),
         ),
         recursion=records.Recursion(
             arrival_mean=zeros(width),

@@ -68,3 +68,10 @@ def limit_gradient(problem: Problem, k: int, limit: int, on_xi: Vector, on_noise
     else:
         clear(on_xi)
         set_scaled(on_noise, noise_scale(problem, k), problem.noise.process_root[index])
+
+
+@kernel
+def tabulate_limits(problem: Problem, fraction: float) -> None:
+    for k in range(problem.window.size):
+        for limit in range(len(problem.limits.kind)):
+            problem.linear.limited[k, limit] = limited_value(problem, k, limit, fraction)

@@ -42,6 +42,7 @@ class Window(Record):
     size: int
     expired: int  # 1 if node 0 is part of the arrival cost already, and waits to be dropped
     active_count: int
+    is_unsolved: int  # 1 if the solve between samples of `one_step_ahead` did not converge
     time: Vector
     max_step: Vector  # of the integrator, on each interval
     point: Matrix  # v at each node: the iterate
@@ -112,6 +113,7 @@ class Linearisation(Record):
     jacobian: Stack
     is_finite: IntMatrix
     node_failed: Ints
+    limited: Matrix  # by node and limit; filled only on request
 
 
 class Recursion(Record):

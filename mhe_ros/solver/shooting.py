@@ -81,7 +81,7 @@ def _predict_new_node(problem: Problem) -> None:
         if problem.linear.interval_failed[k]:
             _load_node(problem, k)  # The last Jacobian is NaN, so judge by the first.
             evaluate(plant.dynamics)
-        step = span / _step_count(span, window.max_step[k])
+        step = span / step_count(span, window.max_step[k])
         if not is_too_stiff(plant, step):
             break
         problem.flags |= TOO_STIFF
@@ -145,7 +145,7 @@ def _integrate(problem: Problem, k: int) -> bool:
         load_inputs(problem, entry, is_new)
         entry = next_change(inputs, entry, end)
         stop = inputs.time[entry] if entry >= 0 else end
-        steps = _step_count(stop - start, window.max_step[k])
+        steps = step_count(stop - start, window.max_step[k])
         for _ in range(steps):
             if plant.integrator == RUNGE_KUTTA:
                 runge_kutta_step(plant, (stop - start) / steps)
@@ -156,7 +156,7 @@ def _integrate(problem: Problem, k: int) -> bool:
 
 
 @inline
-def _step_count(span: float, max_step: float) -> int:
+def step_count(span: float, max_step: float) -> int:
     return int(min(max(1.0, math.ceil(min(span / max_step, 1e9) - _SLACK)), 2 * MOST_STEPS))
 
 

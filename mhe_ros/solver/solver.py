@@ -9,7 +9,7 @@ import numpy as np
 from mhe_ros.jit.kernel import bind
 from mhe_ros.jit.record import Record
 from mhe_ros.jit.views import Matrix, Vector
-from mhe_ros.solver import cost, inputs, qp, readings, recursion, shooting, sweeps, window
+from mhe_ros.solver import cost, inputs, limits, qp, readings, recursion, shooting, sweeps, window
 from mhe_ros.solver.allocate import allocate_active_set, reserve_inputs
 from mhe_ros.solver.records import ABSENT, NEEDS_ROOM, QP_FAILED, Problem
 
@@ -19,6 +19,8 @@ State = dict[str, Any]
 
 
 class Solver:
+    most_candidates = 1 << 30
+
     def __init__(self, problem: Problem) -> None:
         self.problem, self.window = problem, problem.window
         self.shift = bind(window.shift, problem)
@@ -45,16 +47,35 @@ class Solver:
         """Compiled on demand, as only one arrival cost calls it."""
         return bind(sweeps.sweep_back, self.problem)
 
+    @functools.cached_property
+    def _tabulate_limits(self) -> Callable[[float], None]:
+        return bind(limits.tabulate_limits, self.problem)
+
+    def limited_values(self, after_step: bool = False) -> Matrix:
+        """By node and limit, with NaN where a limit does not apply."""
+        self._tabulate_limits(float(after_step))
+        return self.problem.linear.limited[: self.window.size].copy()
+
+    def report_iterate(self, active: np.ndarray | None = None) -> None:
+        """Make the iterate the result as it is, with these inequalities active if given."""
+        window, step = self.window, self.problem.step
+        step.point[:], step.shock[:], step.arrival_shock[:] = 0, window.shock, window.arrival_shock
+        step.touches_limits = 1
+        self.take_step()
+        if active is not None:
+            window.active[: window.size], window.active_count = active, np.count_nonzero(active)
+
     def solve_qp(self) -> int:
         """Find the step, and return the flags."""
         flags: int = self._solve_qp()
         while flags & NEEDS_ROOM:
             nodes, width = self.window.point.shape
             candidates = 2 * len(self.problem.active_set.target)
-            if 8 * candidates * (2 * nodes * width + 3 * candidates) > _MOST_ACTIVE_SET_BYTES:
+            size = 8 * candidates * (2 * nodes * width + 3 * candidates)
+            if size > _MOST_ACTIVE_SET_BYTES or candidates > self.most_candidates:
                 return flags & ~NEEDS_ROOM | QP_FAILED
-            limits = len(self.problem.limits.kind)
-            self.problem.active_set = allocate_active_set(nodes, width, limits, candidates)
+            count = len(self.problem.limits.kind)
+            self.problem.active_set = allocate_active_set(nodes, width, count, candidates)
             flags = self._solve_qp()
         return flags
 

@@ -1,0 +1,81 @@
+"""An estimator that keeps every node that leaves its window, for smoothing afterwards."""
+
+import math
+from array import array
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mhe_ros.estimators.estimator import Estimator
+from mhe_ros.estimators.recovery import Prior
+from mhe_ros.jit.views import Matrix, Vector
+from mhe_ros.solver.records import Problem
+from mhe_ros.solver.solver import Solver, State
+
+_FIELDS = ("time", "max_step", "point", "algebraic", "reading", "sigma", "use")
+
+
+@dataclass
+class Segment:
+    """The nodes from one start of the estimator to the next."""
+
+    prior: Prior
+    size: int = 0
+    inputs: "array[float]" = field(default_factory=lambda: array("d"))  # rows of time and values
+    nodes: dict[str, bytearray] = field(default_factory=lambda: {n: bytearray() for n in _FIELDS})
+
+    def column(self, name: str) -> Matrix:
+        kind = np.int64 if name == "use" else np.float64
+        return np.frombuffer(self.nodes[name], kind).reshape(self.size, -1)
+
+
+class ArchivingSolver(Solver):
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.segments: list[Segment] = []
+        self._shift, self.shift = self.shift, self._archive_and_shift
+
+    def close_segment(self) -> None:
+        for k in range(self.window.size):
+            self._archive(k)
+        self.window.size = self.window.expired = 0
+
+    def empty_window(self, mean: Vector, root: Matrix) -> None:
+        self.close_segment()
+        self.segments = [*(s for s in self.segments if s.size), Segment((mean.copy(), root.copy()))]
+        super().empty_window(mean, root)
+
+    def restore(self, state: State) -> None:
+        if not state["window.size"]:
+            ns = self.problem.plant.ns
+            self.empty_window(state["window.arrival_mean"][:ns], state["window.arrival_root"][:, :ns])
+        super().restore(state)
+
+    def _archive_and_shift(self, arriving: int) -> int:
+        if self.window.expired:
+            self._archive(0)
+        first: int = self._shift(arriving)
+        return first
+
+    def _archive(self, k: int) -> None:
+        window, history, segment = self.window, self.problem.inputs, self.segments[-1]
+        times, t = history.time[: history.count], window.time[k]
+        if not segment.size:
+            segment.inputs.extend([-math.inf, *history.value[times.searchsorted(t) - 1]])
+        if k + 1 < window.size:
+            for i in range(times.searchsorted(t, "right") - 1, times.searchsorted(window.time[k + 1])):
+                segment.inputs.extend([max(times[i], t), *history.value[i]])
+        for name, stored in segment.nodes.items():
+            stored += getattr(window, name)[k].tobytes()
+        segment.size += 1
+
+
+class ArchivingEstimator(Estimator):
+    _solver_class = ArchivingSolver
+
+    def take_segments(self) -> list[Segment]:
+        """This ends the estimator's run."""
+        solver = self._timeline.solver
+        assert isinstance(solver, ArchivingSolver)
+        solver.close_segment()
+        return [segment for segment in solver.segments if segment.size]

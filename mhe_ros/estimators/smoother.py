@@ -1,0 +1,145 @@
+"""The full-information trajectory of a whole log: one long window, solved once.
+
+Each Gauss-Newton iteration is linear in its length. So is IPOPT, which takes over where so many
+inequalities are active that the active-set solver would not be.
+"""
+
+import copy
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import casadi as ca
+import numpy as np
+
+from mhe_ros.config.records import Config, with_method
+from mhe_ros.errors import ConfigError, DataError, MheError
+from mhe_ros.estimators.archive import Segment
+from mhe_ros.estimators.assemble import assemble
+from mhe_ros.estimators.gauss_newton import GaussNewton
+from mhe_ros.estimators.interior_point import InteriorPoint
+from mhe_ros.estimators.results import Estimate, Layout
+from mhe_ros.estimators.status import NOT_CONVERGED, UNUSABLE, StatusWriter
+from mhe_ros.jit.views import Stack
+from mhe_ros.solver import records
+from mhe_ros.solver.allocate import reserve_inputs
+from mhe_ros.solver.records import Problem
+from mhe_ros.solver.shooting import WHOLE_WINDOW
+from mhe_ros.solver.solver import Solver
+
+_MOST_CANDIDATES = 128
+_BATCH = 1024
+
+
+def smooth(config: Config, segment: Segment) -> Iterator[Estimate]:
+    """An estimate for each node, from all of the segment's data."""
+    whole = with_method(_with_drift_as_states(config), "converged", segment.size)
+    whole = replace(whole, method=replace(whole.method, objective=config.method.objective))
+    order = [config.names.index(name) for name in whole.names]
+    try:
+        solver = Solver(assemble(whole))
+    except ConfigError:
+        raise DataError(
+            f"smoothing {segment.size} samples of this model would take more than 2 GB; split the log"
+        ) from None
+    _load(solver, segment, order[: len(config.estimated)])
+    solver.most_candidates, settings = _MOST_CANDIDATES, config.method
+    flags = GaussNewton(solver).converge(settings.tolerance, settings.max_iterations)
+    if flags & records.QP_FAILED or settings.objective != "sum":
+        program = InteriorPoint(solver, whole)
+        if program.solve():
+            solver.filter_nodes(0, segment.size)
+            solver.report_iterate(program.active_limits())
+            flags = 0
+        else:
+            flags |= NOT_CONVERGED
+    if flags & UNUSABLE:
+        raise MheError("smoothing failed; replay without --smooth, and look at the status column")
+    return _estimates(solver.problem, whole, Layout(config), np.argsort(order), flags)
+
+
+def _with_drift_as_states(config: Config) -> Config:
+    """A parameter's noise enters as a window moves. This one does not, so make them states."""
+    drifting = {p.name for p in config.parameters if p.noise}
+    model = copy.copy(config.model)
+    moved = [p for p in model.parameters if p.name in drifting]
+    model.states = model.states + moved
+    model.parameters = [p for p in model.parameters if p.name not in drifting]
+    model.dynamics = model.dynamics | {p.name: p.expression if model.discrete else ca.SX(0) for p in moved}
+    return replace(
+        config,
+        model=model,
+        states=config.states + [p for p in config.parameters if p.name in drifting],
+        parameters=[p for p in config.parameters if p.name not in drifting],
+    )
+
+
+def _load(solver: Solver, segment: Segment, order: list[int]) -> None:
+    window, history, size = solver.window, solver.problem.inputs, segment.size
+    solver.empty_window(segment.prior[0][order], segment.prior[1][order])
+    for name in segment.nodes:
+        target = getattr(window, name)[:size]
+        target[...] = segment.column(name).reshape(target.shape)
+    window.point[:size, : len(order)] = window.point[:size, order]
+    window.size = size
+    inputs = np.array(segment.inputs).reshape(-1, 1 + history.value.shape[1])
+    reserve_inputs(history, len(inputs))
+    history.count = len(inputs)
+    history.time[: len(inputs)], history.value[: len(inputs)] = inputs[:, 0], inputs[:, 1:]
+    # The filter's parameters differ from node to node, and must be one value here.
+    constant = slice(solver.problem.plant.nx, len(order))
+    window.point[:size, constant] = window.point[size - 1, constant]
+    solver.linearise(WHOLE_WINDOW)
+
+
+def _estimates(
+    problem: Problem, config: Config, layout: Layout, order: np.ndarray, flags: int
+) -> Iterator[Estimate]:
+    window, ns, nv = problem.window, problem.plant.ns, problem.plant.nv
+    covariances, status = _shock_covariances(problem), StatusWriter(problem, config)
+    for start in range(0, window.size, _BATCH):
+        nodes = slice(start, min(start + _BATCH, window.size))
+        spectrum, vectors = np.linalg.eigh(covariances[nodes])
+        root = problem.recursion.root[nodes, :, :nv] @ (vectors * np.sqrt(spectrum.clip(0))[:, None])
+        of_z = np.nan_to_num(problem.linear.jacobian[nodes, len(problem.plant.outputs.value) :, :nv])
+        values = window.point[nodes, :ns].copy()
+        turned = (problem.result.wraps == 1) & (np.abs(values) > math.pi)
+        values[turned] = (values[turned] + math.pi) % math.tau - math.pi
+        padded_root = np.zeros((len(root), ns, window.point.shape[1]))
+        padded_root[..., :nv] = root[:, order[:ns]]
+        data = np.full((len(root), len(problem.result.whole)), np.nan)
+        data[:, layout.slices["root"]] = padded_root.reshape(len(root), -1)
+        data[:, layout.slices["values"]] = np.hstack([values, window.algebraic[nodes]])[:, order]
+        stds = np.linalg.norm(np.concatenate([root[:, :ns], of_z @ root], axis=1), axis=2)
+        data[:, layout.slices["std"]] = stds[:, order]
+        use, own = window.use[nodes], np.full(len(root), flags & (NOT_CONVERGED | records.SAW_RELAXED))
+        own |= records.SAW_GATED * (use == records.GATED).any(axis=1)
+        own |= records.SAW_INVALID * (use == records.INVALID).any(axis=1)
+        own |= records.PREDICTED * (use == records.ABSENT).all(axis=1)
+        own |= records.MODEL_FAILED * (problem.linear.node_failed | problem.linear.interval_failed)[nodes]
+        for k, (row, t, bits) in enumerate(zip(data, window.time[nodes].tolist(), own.tolist(), strict=True), start):
+            yield Estimate(layout, t, row.tobytes(), status.describe(bits, t, k) if bits else "ok")
+
+
+def _shock_covariances(problem: Problem) -> Stack:
+    """Of each node's ξ, given all readings: `sweeps.sweep_back` applied to covariances."""
+    recursion, size, ns, nv = problem.recursion, problem.window.size, problem.plant.ns, problem.plant.nv
+    top, bottom = (np.tile(half, (size, 1, 1)) for half in np.split(np.eye(2 * nv), 2))
+    for j in reversed(range(ns)):
+        reflector = recursion.time_reflector[:size, j, :nv]
+        along = top[:, j] + np.einsum("kv,kvx->kx", reflector, bottom)
+        bottom -= reflector[..., None] * (recursion.time_factor[:size, j, None] * along)[:, None]
+    undo = np.tile(np.diag(1.0 * (np.arange(nv) < ns)), (size, 1, 1))
+    for slot in reversed(range(len(problem.noise.gate))):
+        nodes = np.flatnonzero(recursion.update_count[:size] > slot)
+        factor, shrinkage, _ = recursion.update_terms[nodes, slot].T
+        undo[nodes, recursion.update_pivot[nodes, slot]] *= shrinkage[:, None]
+        reflector = recursion.update_reflector[nodes, slot, :nv]
+        along = factor[:, None] * np.einsum("kv,kvx->kx", reflector, undo[nodes])
+        undo[nodes] -= reflector[..., None] * along[:, None]
+    back = bottom[:-1, :, :nv] @ undo[1:]
+    covariances = bottom[..., nv:] @ bottom[..., nv:].transpose(0, 2, 1)
+    covariances[-1] = np.eye(nv)
+    for k in range(size - 2, -1, -1):
+        covariances[k] += back[k] @ covariances[k + 1] @ back[k].T
+    return np.asarray(covariances)

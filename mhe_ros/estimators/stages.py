@@ -1,0 +1,79 @@
+"""The window's data as plain arrays, for the methods that work outside the kernels."""
+
+import itertools
+import math
+
+import numpy as np
+
+from mhe_ros.config.records import Config
+from mhe_ros.jit.views import Matrix, Stack, Vector
+from mhe_ros.model.plant import DISCRETE
+from mhe_ros.model.symbolic import SymbolicModel
+from mhe_ros.solver.records import FRESH, ON_ERROR, ON_FUNCTION, ON_STAGE, USED, Problem
+from mhe_ros.solver.shooting import step_count
+
+
+def symbolic_model(config: Config) -> SymbolicModel:
+    measured = [m.name for m in config.measurements]
+    return SymbolicModel(config.model, config.fixed, measured, config.integrator)
+
+
+def inputs_at(problem: Problem, times: Vector) -> Matrix:
+    """Those that acted just before each time."""
+    history = problem.inputs
+    return history.value[history.time[: history.count].searchsorted(times) - 1]
+
+
+def steps_of(problem: Problem, k: int) -> tuple[list[float], list[float]]:
+    """The integrator's steps on interval k: their inputs one after the other, and their lengths."""
+    window, history = problem.window, problem.inputs
+    start, end = window.time[k : k + 2].tolist()
+    times = history.time[: history.count]
+    first, last = times.searchsorted(start, "right") - 1, times.searchsorted(end) - 1
+    if problem.plant.integrator == DISCRETE:
+        return history.value[last].tolist(), [1.0]
+    changes = [i for i in range(first + 1, last + 1) if (history.value[i] != history.value[i - 1]).any()]
+    edges = itertools.pairwise([start, *times[changes].tolist(), end])
+    inputs, lengths = [], []
+    for entry, (begin, stop) in zip([first, *changes], edges, strict=True):
+        count = step_count.py_func(stop - begin, window.max_step[k])  # type: ignore[attr-defined]
+        inputs += count * history.value[entry].tolist()
+        lengths += count * [(stop - begin) / count]
+    return inputs, lengths
+
+
+def noise_scales(problem: Problem, nodes: int) -> Vector:
+    if problem.plant.integrator == DISCRETE:
+        return np.ones(nodes - 1)
+    return np.sqrt(np.diff(problem.window.time[:nodes]))
+
+
+def residuals(problem: Problem, nodes: slice) -> tuple[Matrix, Stack]:
+    """Reading minus output at the iterate, and the matrices that make each node's residuals
+    independent and of unit variance. Both are zero for a reading that is not used."""
+    window, noise, sensors = problem.window, problem.noise, len(problem.noise.gate)
+    use, sigma = window.use[nodes], window.sigma[nodes]
+    is_used = ((use == USED) | (use == FRESH)) & (problem.linear.is_finite[nodes, :sensors] == 1)
+    is_used &= sigma > 0
+    errors = np.where(is_used, window.reading[nodes] - problem.linear.value[nodes, :sensors], 0)
+    turned = (noise.is_angle == 1) & (np.abs(errors) > math.pi)
+    errors[turned] = (errors[turned] + math.pi) % math.tau - math.pi
+    whitening = np.eye(sensors)
+    if noise.correlated:
+        present = np.where(is_used[:, None] & is_used[..., None], noise.correlation, whitening)
+        whitening = np.linalg.inv(np.linalg.cholesky(present))
+    return errors, whitening * (is_used / np.where(is_used, sigma, 1))[:, None]
+
+
+def limit_weights(problem: Problem) -> tuple[Matrix, Matrix, Matrix]:
+    """Each limited quantity, up to a constant, as a weighted sum of v, of the node's functions,
+    and of the process noise on x."""
+    limits, plant, sensors = problem.limits, problem.plant, len(problem.noise.gate)
+    sizes = (plant.nv, problem.linear.value.shape[1], plant.nx)
+    on_stage, on_functions, on_noise = (np.zeros((len(limits.kind), size)) for size in sizes)
+    for row, (kind, index) in enumerate(zip(limits.kind, limits.index, strict=True)):
+        if kind == ON_ERROR:
+            on_functions[row, :sensors] = -limits.error_weights[index]
+        else:
+            {ON_STAGE: on_stage, ON_FUNCTION: on_functions}.get(kind, on_noise)[row, index] = 1
+    return on_stage, on_functions, on_noise

@@ -1,0 +1,94 @@
+"""The kernels' discretisation as CasADi functions, for methods that need second derivatives."""
+
+import functools
+from collections.abc import Mapping, Sequence
+
+import casadi as ca
+
+from mhe_ros.model.compiler import RADAU_POINTS, differentiation_matrix
+from mhe_ros.model.declaration import Model, stack
+
+
+class SymbolicModel:
+    """v is the stage variable (x, p, w). Each z is only a first guess."""
+
+    def __init__(
+        self, model: Model, fixed: Mapping[str, float], measured: Sequence[str], integrator: str
+    ) -> None:
+        x, z, u = stack(model.states), stack(model.algebraics), stack(model.inputs)
+        estimated = stack(p for p in model.parameters if p.name not in fixed)
+        rest = ca.vertcat(estimated, stack(model.disturbances))
+        constants = [p for p in model.parameters if p.name in fixed]
+        values = ca.SX(ca.DM([fixed[p.name] for p in constants]))
+
+        def function(expression: ca.SX) -> ca.Function:
+            known = ca.substitute(expression, stack(constants), values) if constants else expression
+            return ca.Function("f", [x, rest, z, u], [known])
+
+        self._f = function(ca.vertcat(*(model.dynamics[state.name] for state in model.states)))
+        self._g = function(stack(model.equations))
+        self._h = function(stack([o for o in model.outputs if o.name in measured] + model.constraints))
+        self.nx, self.nz, self.nu, self.nv = x.numel(), z.numel(), u.numel(), x.numel() + rest.numel()
+        self._is_discrete = model.discrete
+        self._points = [] if model.discrete else RADAU_POINTS.get(integrator, [])
+        self.is_explicit = not self._points and not self.nz
+        self.interval = functools.lru_cache(maxsize=64)(self._interval)
+
+    @functools.cached_property
+    def node(self) -> ca.Function:
+        """(v, z, u) → the measured outputs, the constraints and z."""
+        v, guess, u = self._symbols(1)
+        x, rest = v[: self.nx], v[self.nx :, 0]
+        z = self._consistent(x, rest, guess, u)
+        return self.finished("node", [v, guess, u], [ca.vertcat(self._h(x, rest, z, u), z)])
+
+    def finished(self, name: str, inputs: list[ca.MX], outputs: list[ca.MX]) -> ca.Function:
+        function = ca.Function(name, inputs, outputs)
+        return function.expand() if self.is_explicit else function
+
+    def _interval(self, steps: int) -> ca.Function:
+        """(v, z, the steps' inputs one after the other, their lengths) → x at the end."""
+        (v, guess, inputs), lengths = self._symbols(steps), ca.MX.sym("h", steps)
+        x, rest, z = v[: self.nx], v[self.nx :, 0], guess
+        for i in range(steps):
+            u, h = inputs[i * self.nu : (i + 1) * self.nu, 0], lengths[i]
+            if self._is_discrete:
+                x = self._f(x, rest, self._consistent(x, rest, z, u), u)
+            elif self._points:
+                start = ca.repmat(ca.vertcat(x, z), len(self._points))
+                end = self._collocation(start, ca.vertcat(x, rest, u, h))[-self.nx - self.nz :, 0]
+                x, z = end[: self.nx], end[self.nx :, 0]
+            else:
+                slopes = [self._f(x, rest, z, u)]
+                for ahead in (h / 2, h / 2, h):
+                    slopes.append(self._f(x + ahead * slopes[-1], rest, z, u))
+                x = x + h / 6 * (slopes[0] + 2 * slopes[1] + 2 * slopes[2] + slopes[3])
+        return self.finished("interval", [v, guess, inputs, lengths], [x])
+
+    def _symbols(self, steps: int) -> tuple[ca.MX, ca.MX, ca.MX]:
+        return ca.MX.sym("v", self.nv), ca.MX.sym("z", self.nz), ca.MX.sym("u", steps * self.nu)
+
+    def _consistent(self, x: ca.MX, rest: ca.MX, guess: ca.MX, u: ca.MX) -> ca.MX:
+        return self._algebraic(guess, ca.vertcat(x, rest, u)) if self.nz else guess
+
+    @functools.cached_property
+    def _algebraic(self) -> ca.Function:
+        x, rest, z, u = self._g.sx_in()
+        return _root_finder(z, ca.vertcat(x, rest, u), self._g(x, rest, z, u))
+
+    @functools.cached_property
+    def _collocation(self) -> ca.Function:
+        (x, rest, _, u), h, nx = self._f.sx_in(), ca.SX.sym("h"), self.nx
+        stages = ca.SX.sym("stages", nx + self.nz, len(self._points))
+        slopes = (stages[:nx, :] - x) @ differentiation_matrix(self._points).T
+        residuals = []
+        for r in range(len(self._points)):
+            at = stages[:nx, r], rest, stages[nx:, r], u
+            residuals += [slopes[:, r] - h * self._f(*at), self._g(*at)]
+        return _root_finder(ca.vec(stages), ca.vertcat(x, rest, u, h), ca.vertcat(*residuals))
+
+
+def _root_finder(unknowns: ca.SX, knowns: ca.SX, residual: ca.SX) -> ca.Function:
+    function = ca.Function("residual", [unknowns, knowns], [residual])
+    options = {"error_on_fail": False, "max_iter": 50, "show_eval_warnings": False}
+    return ca.rootfinder("root", "newton", function, options)
