@@ -32,7 +32,9 @@ class Sensitivity:
 
     def __init__(self, config: Config, start: Vector) -> None:
         self._names, self._start = [v.name for v in config.estimated], start.copy()
-        self._scales = np.array([v.std or v.noise or abs(v.initial) or 1.0 for v in config.estimated])
+        self._scales = np.array(
+            [v.std or v.noise or abs(v.initial) or 1.0 for v in config.estimated]
+        )
         # What is known exactly and stays so needs no sensor.
         self._is_unknown = np.array([v.std > 0 or v.noise > 0 for v in config.estimated])
         self._flow = np.diag(self._scales)
@@ -71,7 +73,9 @@ class Sensitivity:
             spots.append(
                 BlindSpot(
                     {self._names[i]: float(change[i]) for i in places},
-                    _in_words([self._names[i] for i in places], change[places], self._start[places]),
+                    _in_words(
+                        [self._names[i] for i in places], change[places], self._start[places]
+                    ),
                     fades=bool(at_end < 0.99 * np.linalg.norm(direction)),
                 )
             )
@@ -96,7 +100,12 @@ def _in_words(names: Sequence[str], change: Vector, values: Vector) -> str:
     if len(names) == 2:
         (a, b), ratio = names, change[1] / change[0]
         relative = ratio * values[0] / values[1] if values[1] else np.inf
-        for found, wanted, sign in ((relative, -1, "·"), (relative, 1, "/"), (ratio, -1, "+"), (ratio, 1, "-")):
+        for found, wanted, sign in (
+            (relative, -1, "·"),
+            (relative, 1, "/"),
+            (ratio, -1, "+"),
+            (ratio, 1, "-"),
+        ):
             if abs(found - wanted) < 1e-4:
                 return f"only {a} {sign} {b} is identifiable, and not {a} and {b} apart"
     steps = [f"{name} by {step / change[0]:+.3g}" for name, step in zip(names, change, strict=True)]

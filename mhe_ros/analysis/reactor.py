@@ -81,7 +81,9 @@ class ReactorResult:
             value, band = self.values[:, i], 1.96 * self.stds[:, i]
             if NAMES[i] == "temperature":
                 axes.plot(self.t, self.readings, ".", color="0.6", markersize=2, label="readings")
-            axes.fill_between(self.t, value - band, value + band, alpha=0.25, lw=0, label="95 % band")
+            axes.fill_between(
+                self.t, value - band, value + band, alpha=0.25, lw=0, label="95 % band"
+            )
             axes.plot(self.t, value, label="estimate", lw=1.2)
             axes.plot(self.t, self.truth[:, i], "k--", label="truth", lw=0.9)
             low, high = (value - band)[10:].min(), (value + band)[10:].max()

@@ -64,7 +64,9 @@ def parse_config(
     disturbances = variables.parse_disturbances(top, model, section.has("disturbance"))
     measurements = variables.parse_measurements(top, model, section.has("measurement"))
     matrices = _covariances(section, states, parameters, disturbances, measurements)
-    estimated = with_diagonal(states + parameters, "std", matrices.get("initial"), section, "initial")
+    estimated = with_diagonal(
+        states + parameters, "std", matrices.get("initial"), section, "initial"
+    )
     estimated = with_diagonal(estimated, "noise", matrices.get("process"), section, "process")
     algebraics = variables.parse_algebraics(top, model)
     integrator, substeps = _integrator(top, model)

@@ -99,7 +99,9 @@ class Section:
         elif abs(value) > _LARGEST and not infinite:
             self.fault(key, f"expected a number between -1e50 and 1e50, found {found}")
         elif value < least or (positive and value <= 0):
-            self.fault(key, f"must be {'above 0' if positive else f'at least {least:g}'}, not {found}")
+            self.fault(
+                key, f"must be {'above 0' if positive else f'at least {least:g}'}, not {found}"
+            )
         else:
             return value
         return default
@@ -168,7 +170,14 @@ class Section:
             raise ConfigError("\n".join(faults))
 
     def _noun(self) -> str:
-        lists_names = ("states", "algebraics", "parameters", "disturbances", "inputs", "measurements")
+        lists_names = (
+            "states",
+            "algebraics",
+            "parameters",
+            "disturbances",
+            "inputs",
+            "measurements",
+        )
         return "name" if self.path in lists_names else "key"
 
     def _line_of(self, key: Any) -> int | None:

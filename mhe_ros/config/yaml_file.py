@@ -84,7 +84,9 @@ _Loader.add_constructor("tag:yaml.org,2002:map", _construct_mapping)
 def read_yaml(path: Path) -> Any:
     try:
         if path.stat().st_size > LARGEST_FILE:
-            raise ConfigError(f"{path}: a configuration may have {LARGEST_FILE // 10**6} MB at most")
+            raise ConfigError(
+                f"{path}: a configuration may have {LARGEST_FILE // 10**6} MB at most"
+            )
         return parse_yaml(read_text(path), str(path))
     except OSError as error:
         raise ConfigError(f"{path}: {error.strerror}") from None

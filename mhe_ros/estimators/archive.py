@@ -48,7 +48,9 @@ class ArchivingSolver(Solver):
     def restore(self, state: State) -> None:
         if not state["window.size"]:
             ns = self.problem.plant.ns
-            self.empty_window(state["window.arrival_mean"][:ns], state["window.arrival_root"][:, :ns])
+            self.empty_window(
+                state["window.arrival_mean"][:ns], state["window.arrival_root"][:, :ns]
+            )
         super().restore(state)
 
     def _archive_and_shift(self, arriving: int) -> int:
@@ -63,7 +65,9 @@ class ArchivingSolver(Solver):
         if not segment.size:
             segment.inputs.extend([-math.inf, *history.value[times.searchsorted(t) - 1]])
         if k + 1 < window.size:
-            for i in range(times.searchsorted(t, "right") - 1, times.searchsorted(window.time[k + 1])):
+            for i in range(
+                times.searchsorted(t, "right") - 1, times.searchsorted(window.time[k + 1])
+            ):
                 segment.inputs.extend([max(times[i], t), *history.value[i]])
         for name, stored in segment.nodes.items():
             stored += getattr(window, name)[k].tobytes()

@@ -81,7 +81,12 @@ class SteadyStateUpdate(FilterUpdate):
 
     def _linearised_system(self) -> tuple[Matrix, Matrix, Matrix, Matrix]:
         """Aᵀ, Cᵀ, Q and R."""
-        noise, linear, window, ns = self.problem.noise, self.problem.linear, self.solver.window, self.ns
+        noise, linear, window, ns = (
+            self.problem.noise,
+            self.problem.linear,
+            self.solver.window,
+            self.ns,
+        )
         transition = np.eye(ns, linear.transition.shape[2])
         transition[: self.nx] = linear.transition[0]
         span = 1.0 if self._is_discrete else window.time[1] - window.time[0]
@@ -119,7 +124,9 @@ class SmoothingUpdate(QrUpdate):
         recursion.arrival_root[:] = self._EPSILON * solved_with
         solver.filter_nodes(1, solver.window.size)
         self._sweep_back(0)
-        recursion.arrival_mean[: self.ns] -= solved_with @ problem.step.arrival_shock / self._EPSILON
+        recursion.arrival_mean[: self.ns] -= (
+            solved_with @ problem.step.arrival_shock / self._EPSILON
+        )
         recursion.arrival_root[:] = root
 
 

@@ -35,10 +35,15 @@ class Limit(NamedTuple):
 def assemble(config: Config) -> Problem:
     _check_size(config)
     model, measured = config.model, [m.name for m in config.measurements]
-    typical = [max(abs(v.initial), v.std, v.noise) or 1.0 for v in config.states + config.algebraics]
+    typical = [
+        max(abs(v.initial), v.std, v.noise) or 1.0 for v in config.states + config.algebraics
+    ]
     plant = compile_plant(model, config.fixed, measured, config.integrator, np.array(typical))
     # An angle with bounds stays between them, wherever they are.
-    wraps = [s.angle and not v.bounds.is_limited for s, v in zip(model.states, config.states, strict=True)]
+    wraps = [
+        s.angle and not v.bounds.is_limited
+        for s, v in zip(model.states, config.states, strict=True)
+    ]
     return allocate(
         plant,
         noise_of(config),

@@ -44,7 +44,9 @@ class Channels:
         if not isinstance(values, list | tuple):
             array = np.asarray(values)
             if sum(extent != 1 for extent in array.shape) > 1:
-                raise DataError(f"{self._label} must be one row of values, not of shape {array.shape}")
+                raise DataError(
+                    f"{self._label} must be one row of values, not of shape {array.shape}"
+                )
             values = array.ravel().tolist()
         for names in (self._used, self._declared):
             if len(values) == len(names):

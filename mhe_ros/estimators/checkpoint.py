@@ -27,7 +27,17 @@ from mhe_ros.solver.solver import State
 
 FORMAT, VERSION = "mhe_ros checkpoint", 1
 LARGEST_FILE = 1 << 30
-_BY_NODE = ("time", "max_step", "point", "filtered", "algebraic", "shock", "reading", "sigma", "use")
+_BY_NODE = (
+    "time",
+    "max_step",
+    "point",
+    "filtered",
+    "algebraic",
+    "shock",
+    "reading",
+    "sigma",
+    "use",
+)
 _ONCE = ("nominal", "arrival_mean", "arrival_root", "arrival_shock", "gated_run", "is_unsolved")
 _PADDED = ("point", "filtered", "shock", "nominal", "arrival_mean", "arrival_root", "arrival_shock")
 
@@ -49,7 +59,10 @@ def save(timeline: Timeline, configured: Mapping[str, float], path: str | os.Pat
                 [int(k), labels[limit], int(window.active[k, limit])]
                 for k, limit in np.argwhere(window.active[: window.size])
             ],
-            **{name: _stored_part(state, name, window.size, nv).tolist() for name in _BY_NODE + _ONCE},
+            **{
+                name: _stored_part(state, name, window.size, nv).tolist()
+                for name in _BY_NODE + _ONCE
+            },
         },
         "inputs": {name: state[f"inputs.{name}"].tolist() for name in ("time", "value", "stamp")},
     }

@@ -45,8 +45,12 @@ class Condensed:
         problem, (size, nv, _), ns = self._problem, flow.shape, self._problem.plant.ns
         normals = np.einsum("cv,cvx->cx", self._on_stage(nodes, limits), flow[nodes])
         scales = np.append(stages.noise_scales(problem, size), 0)[nodes, None]
-        on_shocks = scales * self._weights[2][limits] @ problem.noise.process_root[: problem.plant.nx, :nv]
-        normals[np.arange(len(nodes))[:, None], ns + nv * nodes[:, None] + np.arange(nv)] += on_shocks
+        on_shocks = (
+            scales * self._weights[2][limits] @ problem.noise.process_root[: problem.plant.nx, :nv]
+        )
+        normals[np.arange(len(nodes))[:, None], ns + nv * nodes[:, None] + np.arange(nv)] += (
+            on_shocks
+        )
         return normals
 
     def reading_rows(self, flow: Stack) -> Stack:
@@ -116,7 +120,9 @@ class Condensed:
 
     def _on_stage(self, nodes: Vector, limits: Vector) -> Matrix:
         jacobian = self._jacobian(int(nodes.max(initial=0)) + 1)[nodes]
-        return self._weights[0][limits] + np.einsum("cf,cfv->cv", self._weights[1][limits], jacobian)
+        return self._weights[0][limits] + np.einsum(
+            "cf,cfv->cv", self._weights[1][limits], jacobian
+        )
 
     def _hessian_of(self, function: ca.Function) -> ca.Function:
         """The Hessian in v of a weighted sum of its results. The weights are one more argument."""

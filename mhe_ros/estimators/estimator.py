@@ -124,7 +124,11 @@ class Estimator:
         self._readings.fill(y)
         if not timeline.covers(t):
             return None
-        pending, self._inputs.buffer[:], self._stds.buffer[:] = self._inputs.buffer.copy(), np.nan, stds
+        pending, self._inputs.buffer[:], self._stds.buffer[:] = (
+            self._inputs.buffer.copy(),
+            np.nan,
+            stds,
+        )
         try:
             return timeline.insert(t)
         finally:
@@ -154,7 +158,9 @@ class Estimator:
         self._timeline.restore(self._untouched)
         self._target = None
 
-    def set_state(self, values: Mapping[str, float], std: Mapping[str, float] | None = None) -> None:
+    def set_state(
+        self, values: Mapping[str, float], std: Mapping[str, float] | None = None
+    ) -> None:
         """Overrule the estimate of some states or parameters, and start a new window from it."""
         timeline = self._timeline
         names = timeline.layout.names[: timeline.layout.ns]

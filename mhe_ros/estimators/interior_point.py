@@ -84,7 +84,9 @@ class InteriorPoint:
             table, on_stage = np.where(applies, limit, free), np.full(point.shape, free)
             on_stage[:, limits.index[is_bound]] = table[:, is_bound]
             margins = [max(free, 0.0)] * size * (self._config.method.objective != "sum")  # ℓ - ℓk
-            bounds[f"{side}bx"] = _flat([(on_stage - point) / scale, [free] * (unknowns - point.size)])
+            bounds[f"{side}bx"] = _flat(
+                [(on_stage - point) / scale, [free] * (unknowns - point.size)]
+            )
             bounds[f"{side}bg"] = _flat([equalities, table[:, ~is_bound], margins])
         return bounds
 
@@ -97,11 +99,21 @@ class InteriorPoint:
             data.append(ca.MX.sym("data", rows * columns))
             return ca.reshape(data[-1], rows, columns)
 
-        point, scale, z, u, y, whitening = (given(n, size) for n in (nv, nv, model.nz, model.nu, ny, ny * ny))
+        point, scale, z, u, y, whitening = (
+            given(n, size) for n in (nv, nv, model.nz, model.nu, ny, ny * ny)
+        )
         mean, root = given(ns), given(ns, ns).T
         process_root, disturbance_root = given(nv, nx).T, given(nv, nv - ns).T
-        noise_scale, inputs, lengths = given(1, size - 1), given(model.nu, sum(counts)), given(1, sum(counts))
-        step, shock, arrival = ca.MX.sym("step", nv, size), ca.MX.sym("shock", nv, size), ca.MX.sym("a", ns)
+        noise_scale, inputs, lengths = (
+            given(1, size - 1),
+            given(model.nu, sum(counts)),
+            given(1, sum(counts)),
+        )
+        step, shock, arrival = (
+            ca.MX.sym("step", nv, size),
+            ca.MX.sym("shock", nv, size),
+            ca.MX.sym("a", ns),
+        )
 
         v = point + scale * step
         noise = (process_root @ shock) * ca.repmat(ca.horzcat(noise_scale, 0), nx, 1)
@@ -125,13 +137,22 @@ class InteriorPoint:
         options = {
             "expand": model.is_explicit and sum(counts) <= _LONGEST_EXPANDED,
             **{"print_time": False, "show_eval_warnings": False, "calc_lam_p": False},
-            "ipopt": {"print_level": 0, "sb": "yes", "tol": method.tolerance, "bound_relax_factor": 0}
+            "ipopt": {
+                "print_level": 0,
+                "sb": "yes",
+                "tol": method.tolerance,
+                "bound_relax_factor": 0,
+            }
             | {"max_iter": 10 * method.max_iterations}
             | ({"max_wall_time": method.time_limit} if method.time_limit < math.inf else {}),
         }
-        return ca.nlpsol("window", "ipopt", {k: ca.vertcat(*x) for k, x in program.items()}, options)
+        return ca.nlpsol(
+            "window", "ipopt", {k: ca.vertcat(*x) for k, x in program.items()}, options
+        )
 
-    def _ends(self, counts: tuple[int, ...], v: ca.MX, z: ca.MX, inputs: ca.MX, lengths: ca.MX) -> ca.MX:
+    def _ends(
+        self, counts: tuple[int, ...], v: ca.MX, z: ca.MX, inputs: ca.MX, lengths: ca.MX
+    ) -> ca.MX:
         """Where the model leads from each node. Intervals with equally many steps go together."""
         groups, firsts = defaultdict(list), np.cumsum([0, *counts]).tolist()
         for k, count in enumerate(counts):
@@ -141,7 +162,9 @@ class InteriorPoint:
             steps = [firsts[k] + i for k in nodes for i in range(count)]
             held = ca.reshape(inputs[:, steps], count * self._model.nu, len(nodes))
             spans = ca.reshape(lengths[:, steps], count, len(nodes))
-            ends.append(self._model.interval(count).map(len(nodes))(v[:, nodes], z[:, nodes], held, spans))
+            ends.append(
+                self._model.interval(count).map(len(nodes))(v[:, nodes], z[:, nodes], held, spans)
+            )
         return ca.horzcat(*ends)[:, np.argsort([k for g in groups.values() for k in g]).tolist()]
 
     @functools.cached_property
@@ -157,7 +180,9 @@ def loss_of(sensor: Measurement, deviations: ca.SX) -> ca.SX:
     size, scale = ca.fabs(deviations), sensor.loss_scale
     if sensor.loss == "huber":
         return ca.if_else(size > scale, scale * (2 * size - scale), deviations**2)
-    return scale**2 * ca.log1p((deviations / scale) ** 2) if sensor.loss == "cauchy" else deviations**2
+    return (
+        scale**2 * ca.log1p((deviations / scale) ** 2) if sensor.loss == "cauchy" else deviations**2
+    )
 
 
 def _flat(parts: list[Any]) -> np.ndarray:

@@ -60,7 +60,9 @@ class OneStepAhead(Converged):
         super().prepare_sample(t, max_step)
         if self.size and self._root is not None:
             self._flow, plant = self.condensed.flow(self.size + 1), self.problem.plant
-            outputs = self.problem.linear.jacobian[self.size, : len(self.problem.noise.gate), : plant.nv]
+            outputs = self.problem.linear.jacobian[
+                self.size, : len(self.problem.noise.gate), : plant.nv
+            ]
             root = linalg.block_diag(self._root, np.eye(plant.nv))
             with np.errstate(all="ignore"):
                 seen = np.nan_to_num(outputs) @ self._flow[-1] @ root
@@ -143,10 +145,14 @@ class OneStepAhead(Converged):
         for δξ = L η. Normals have unit length."""
         limits, length = self.problem.limits, self._flow.shape[2]
         rows = self.condensed.reading_rows(self._flow).reshape(-1, length)
-        root = linalg.inv(np.linalg.qr(np.vstack([np.eye(length), rows]), mode="r"), check_finite=False)
+        root = linalg.inv(
+            np.linalg.qr(np.vstack([np.eye(length), rows]), mode="r"), check_finite=False
+        )
         shortfalls = np.stack([limits.lower - values, values - limits.upper])
         sides, nodes, which = np.nonzero(np.isfinite(shortfalls))
-        normals = (1 - 2 * sides[:, None]) * self.condensed.limit_normals(self._flow, nodes, which) @ root
+        normals = (
+            (1 - 2 * sides[:, None]) * self.condensed.limit_normals(self._flow, nodes, which) @ root
+        )
         sizes = np.linalg.norm(normals, axis=1).clip(1e-150)
         return root, normals / sizes[:, None], shortfalls[sides, nodes, which] / sizes
 
@@ -163,7 +169,9 @@ class OneStepAhead(Converged):
         system = np.vstack([normals[near].T, shortfalls[near] / worst])
         target = np.eye(len(system))[-1]
         try:
-            residual = system @ optimize.nnls(system, target, maxiter=30 * system.shape[1])[0] - target
+            residual = (
+                system @ optimize.nnls(system, target, maxiter=30 * system.shape[1])[0] - target
+            )
         except RuntimeError:
             return None
         return root @ residual[:-1] * worst / -residual[-1] if residual[-1] < -1e-9 else None

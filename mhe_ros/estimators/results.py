@@ -50,7 +50,7 @@ class Estimate:
 
     @property
     def status(self) -> str:
-        """"ok", or what happened, as phrases joined by "; "."""
+        """ "ok", or what happened, as phrases joined by "; "."""
         return self._status
 
     @property

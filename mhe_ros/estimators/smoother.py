@@ -65,7 +65,9 @@ def _with_drift_as_states(config: Config) -> Config:
     moved = [p for p in model.parameters if p.name in drifting]
     model.states = model.states + moved
     model.parameters = [p for p in model.parameters if p.name not in drifting]
-    model.dynamics = model.dynamics | {p.name: p.expression if model.discrete else ca.SX(0) for p in moved}
+    model.dynamics = model.dynamics | {
+        p.name: p.expression if model.discrete else ca.SX(0) for p in moved
+    }
     return replace(
         config,
         model=model,
@@ -100,8 +102,12 @@ def _estimates(
     for start in range(0, window.size, _BATCH):
         nodes = slice(start, min(start + _BATCH, window.size))
         spectrum, vectors = np.linalg.eigh(covariances[nodes])
-        root = problem.recursion.root[nodes, :, :nv] @ (vectors * np.sqrt(spectrum.clip(0))[:, None])
-        of_z = np.nan_to_num(problem.linear.jacobian[nodes, len(problem.plant.outputs.value) :, :nv])
+        root = problem.recursion.root[nodes, :, :nv] @ (
+            vectors * np.sqrt(spectrum.clip(0))[:, None]
+        )
+        of_z = np.nan_to_num(
+            problem.linear.jacobian[nodes, len(problem.plant.outputs.value) :, :nv]
+        )
         values = window.point[nodes, :ns].copy()
         turned = (problem.result.wraps == 1) & (np.abs(values) > math.pi)
         values[turned] = (values[turned] + math.pi) % math.tau - math.pi
@@ -112,18 +118,31 @@ def _estimates(
         data[:, layout.slices["values"]] = np.hstack([values, window.algebraic[nodes]])[:, order]
         stds = np.linalg.norm(np.concatenate([root[:, :ns], of_z @ root], axis=1), axis=2)
         data[:, layout.slices["std"]] = stds[:, order]
-        use, own = window.use[nodes], np.full(len(root), flags & (NOT_CONVERGED | records.SAW_RELAXED))
+        use, own = (
+            window.use[nodes],
+            np.full(len(root), flags & (NOT_CONVERGED | records.SAW_RELAXED)),
+        )
         own |= records.SAW_GATED * (use == records.GATED).any(axis=1)
         own |= records.SAW_INVALID * (use == records.INVALID).any(axis=1)
         own |= records.PREDICTED * (use == records.ABSENT).all(axis=1)
-        own |= records.MODEL_FAILED * (problem.linear.node_failed | problem.linear.interval_failed)[nodes]
-        for k, (row, t, bits) in enumerate(zip(data, window.time[nodes].tolist(), own.tolist(), strict=True), start):
+        own |= (
+            records.MODEL_FAILED
+            * (problem.linear.node_failed | problem.linear.interval_failed)[nodes]
+        )
+        for k, (row, t, bits) in enumerate(
+            zip(data, window.time[nodes].tolist(), own.tolist(), strict=True), start
+        ):
             yield Estimate(layout, t, row.tobytes(), status.describe(bits, t, k) if bits else "ok")
 
 
 def _shock_covariances(problem: Problem) -> Stack:
     """Of each node's ξ, given all readings: `sweeps.sweep_back` applied to covariances."""
-    recursion, size, ns, nv = problem.recursion, problem.window.size, problem.plant.ns, problem.plant.nv
+    recursion, size, ns, nv = (
+        problem.recursion,
+        problem.window.size,
+        problem.plant.ns,
+        problem.plant.nv,
+    )
     top, bottom = (np.tile(half, (size, 1, 1)) for half in np.split(np.eye(2 * nv), 2))
     for j in reversed(range(ns)):
         reflector = recursion.time_reflector[:size, j, :nv]

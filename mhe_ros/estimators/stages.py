@@ -32,7 +32,9 @@ def steps_of(problem: Problem, k: int) -> tuple[list[float], list[float]]:
     first, last = times.searchsorted(start, "right") - 1, times.searchsorted(end) - 1
     if problem.plant.integrator == DISCRETE:
         return history.value[last].tolist(), [1.0]
-    changes = [i for i in range(first + 1, last + 1) if (history.value[i] != history.value[i - 1]).any()]
+    changes = [
+        i for i in range(first + 1, last + 1) if (history.value[i] != history.value[i - 1]).any()
+    ]
     edges = itertools.pairwise([start, *times[changes].tolist(), end])
     inputs, lengths = [], []
     for entry, (begin, stop) in zip([first, *changes], edges, strict=True):

@@ -59,7 +59,9 @@ class Timeline:
         self.is_window_ready = self.is_sample_ready = False
         self.progress = Progress()
         self.solver.empty_window(*recovery.configured_prior(config))
-        unset = [q for q, u in zip(config.model.inputs, config.inputs, strict=True) if u.initial is None]
+        unset = [
+            q for q, u in zip(config.model.inputs, config.inputs, strict=True) if u.initial is None
+        ]
         if not ca.depends_on(stack(config.model.equations), stack(unset)):
             self._find_algebraics(-math.inf)
 

@@ -52,7 +52,9 @@ def deserialiser_of(channel: Channel) -> Callable[[bytes], Any]:
 def _store_of(channel: Channel) -> Any:
     if re.search(r"^IDL: ", channel.definition, re.M):
         parts = re.split(r"^=+\nIDL: .*\n", channel.definition, flags=re.M)
-        types = {k: v for part in parts if part.strip() for k, v in get_types_from_idl(part).items()}
+        types = {
+            k: v for part in parts if part.strip() for k, v in get_types_from_idl(part).items()
+        }
     else:
         types = get_types_from_msg(channel.definition, channel.type)
     store = get_typestore(Stores.EMPTY)

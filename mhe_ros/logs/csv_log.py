@@ -138,7 +138,10 @@ def _spellings(signal: Input | Measurement) -> list[str]:
     source, topic = signal.source, topic_of(signal)
     path = (source.field or "data").replace(".", "/")
     by_entry_name = re.sub(r"(\w+)\[['\"]?([^\]\d'\"][^\]'\"]*)['\"]?\]", r"\2/\1", path)
-    return [source.column, *([f"{topic}/{path}", f"{topic}/{by_entry_name}"] if source.topic else [])]
+    return [
+        source.column,
+        *([f"{topic}/{path}", f"{topic}/{by_entry_name}"] if source.topic else []),
+    ]
 
 
 def _selected(block: Block, tap: _Tap) -> np.ndarray:

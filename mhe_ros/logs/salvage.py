@@ -60,7 +60,9 @@ def scan_mcap(path: Path) -> Iterator[Record]:
                 schemas[key] = name, definition
             elif kind == 4:
                 name, definition = schemas.get(body.read(2), ("", ""))
-                channels[key] = Channel(_sized(body).decode(), name, definition, _sized(body).decode())
+                channels[key] = Channel(
+                    _sized(body).decode(), name, definition, _sized(body).decode()
+                )
             elif kind == 5:
                 yield channels[key], int.from_bytes(content[6:14], "little"), content[22:]
 

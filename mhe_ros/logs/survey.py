@@ -22,7 +22,7 @@ from mhe_ros.stream.fields import number_at, numeric_paths
 _MOST_VALUES = 2000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Series:
     """A numeric column, or field of a topic."""
 
@@ -60,7 +60,11 @@ def _columns(path: Path) -> list[Series]:
         for place, name in enumerate(table.names)
         if name and place != time and all(is_number(r[place]) or is_missing(r[place]) for r in rows)
     ]
-    blocks = list(itertools.islice(read_blocks(table, places, Timing(period=1.0 if time is None else None)), 4))
+    blocks = list(
+        itertools.islice(
+            read_blocks(table, places, Timing(period=1.0 if time is None else None)), 4
+        )
+    )
     times = np.concatenate([block.times for block in blocks])
     return [
         _series({"column": table.names[p]}, times, np.concatenate([b.numbers[p] for b in blocks]))
@@ -86,5 +90,7 @@ def _fields(path: Path) -> list[Series]:
                 times.append(received / 1e9)
         for field, column in columns.items():
             source = {"topic": "/" + channel.topic.lstrip("/"), "field": field}
-            found.append(_series(source, np.array(times)[list(column)], np.array([*column.values()])))
+            found.append(
+                _series(source, np.array(times)[list(column)], np.array([*column.values()]))
+            )
     return found

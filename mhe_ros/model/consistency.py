@@ -17,7 +17,11 @@ _RANDOM_GUESSES = 40
 
 
 def consistent_algebraics(
-    model: Model, plant: Plant, values: dict[str, float], guess: Vector, bounds: tuple[Vector, Vector]
+    model: Model,
+    plant: Plant,
+    values: dict[str, float],
+    guess: Vector,
+    bounds: tuple[Vector, Vector],
 ) -> Vector:
     """A regular root of g near `guess`, within the bounds if one is found there.
 

@@ -135,7 +135,9 @@ class Model:
 
     def _range(self, name: str, least: float | None, most: float | None) -> tuple[float, float]:
         label = f"constraint '{name}'"
-        self._require_new(name, [c.name for c in self.error_constraints] + names_of(self.constraints))
+        self._require_new(
+            name, [c.name for c in self.error_constraints] + names_of(self.constraints)
+        )
         if least is None and most is None:
             raise self._error(f"{label} needs min, max or both")
         lower = -math.inf if least is None else self._number(least, f"min of {label}")

@@ -25,7 +25,9 @@ def discrete_step(plant: Plant) -> None:
             if f.column[e] < nv:
                 row[f.column[e]] += f.jacobian[e]
             else:
-                add_scaled(row, f.jacobian[e], newton.sensitivity[newton.position[f.column[e] - nv]])
+                add_scaled(
+                    row, f.jacobian[e], newton.sensitivity[newton.position[f.column[e] - nv]]
+                )
 
 
 @kernel

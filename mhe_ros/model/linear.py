@@ -59,7 +59,10 @@ def _matrix(label: str, given: Any, rows: int | None, columns: int | None) -> Ma
         raise ModelError(f"{label} must be a matrix of numbers") from None
     if matrix.ndim < 2:
         matrix = matrix.reshape((-1, 1) if columns is None else (1, -1))
-    wanted = (len(matrix) if rows is None else rows, matrix.shape[1] if columns is None else columns)
+    wanted = (
+        len(matrix) if rows is None else rows,
+        matrix.shape[1] if columns is None else columns,
+    )
     if matrix.shape != wanted or not np.isfinite(matrix).all():
         raise ModelError(f"{label} must be finite and of shape {wanted}, and has {matrix.shape}")
     return matrix

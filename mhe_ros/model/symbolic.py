@@ -27,8 +27,15 @@ class SymbolicModel:
 
         self._f = function(ca.vertcat(*(model.dynamics[state.name] for state in model.states)))
         self._g = function(stack(model.equations))
-        self._h = function(stack([o for o in model.outputs if o.name in measured] + model.constraints))
-        self.nx, self.nz, self.nu, self.nv = x.numel(), z.numel(), u.numel(), x.numel() + rest.numel()
+        self._h = function(
+            stack([o for o in model.outputs if o.name in measured] + model.constraints)
+        )
+        self.nx, self.nz, self.nu, self.nv = (
+            x.numel(),
+            z.numel(),
+            u.numel(),
+            x.numel() + rest.numel(),
+        )
         self._is_discrete = model.discrete
         self._points = [] if model.discrete else RADAU_POINTS.get(integrator, [])
         self.is_explicit = not self._points and not self.nz

@@ -50,7 +50,9 @@ def column() -> Model:
         gain = liquid[i - 1] * (fraction[i - 1] - fraction[i]) + fed * (feed_fraction - fraction[i])
         m.ode(fraction[i], (gain + boilup * (vapour[i + 1] - vapour[i])) / holdup[i])
     gain = liquid[TRAYS] * (fraction[TRAYS] - fraction[reboiler])
-    m.ode(fraction[reboiler], (gain - boilup * (vapour[reboiler] - fraction[reboiler])) / drum_holdup)
+    m.ode(
+        fraction[reboiler], (gain - boilup * (vapour[reboiler] - fraction[reboiler])) / drum_holdup
+    )
     for i in THERMOMETERS:
         m.output(f"thermometer{i}", temperature[i], unit="°C")
     return m

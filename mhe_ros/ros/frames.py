@@ -41,7 +41,9 @@ class OdometryFrame:
             return None
         after = min(max(bisect.bisect(poses, stamp, key=lambda pose: pose[0]), 1), len(poses) - 1)
         (start, here, first), (end, there, second) = poses[after - 1], poses[after]
-        share = (stamp - start) / max(end - start, 1) if abs(stamp - end) < 10 * (end - start) else 1
+        share = (
+            (stamp - start) / max(end - start, 1) if abs(stamp - end) < 10 * (end - start) else 1
+        )
         turn = (Rotation.from_quat(first).inv() * Rotation.from_quat(second)).as_rotvec()
         odometry = Rotation.from_quat(first) * Rotation.from_rotvec(share * turn)
         position, quaternion = pose_of(self._publication, estimate)

@@ -118,7 +118,9 @@ class Health:
         texts += [f"{what} ({count} times)" for what, count in recent.items() if what not in quiet]
         ratio = self._nis / self._readings if self._readings > 40 else 1.0
         if not _CONSISTENT[0] < ratio < _CONSISTENT[1]:
-            texts.append(f"innovations are {ratio**0.5:.2g} times their expected size; tune the noise")
+            texts.append(
+                f"innovations are {ratio**0.5:.2g} times their expected size; tune the noise"
+            )
         return texts
 
     def _values(self, recent: Counter[str], span: float) -> dict[str, Any]:
@@ -126,7 +128,10 @@ class Health:
         values: dict[str, Any] = {
             "status": last.status if last else "no sample yet",
             "rate": f"{recent['samples'] / span:.4g} Hz",
-            **{k: self._counts[k] for k in ("samples", "predictions", "unprepared", "overruns", "gated")},
+            **{
+                k: self._counts[k]
+                for k in ("samples", "predictions", "unprepared", "overruns", "gated")
+            },
             "late": sum(tally.late for tally in tallies.values()),
             "dropped": sum(tally.dropped.total() for tally in tallies.values()),
             "resets": self._stream.resets,

@@ -111,7 +111,9 @@ class EstimatorNode(LifecycleNode):
                 _check(name, values[name])
             if self.pipeline:
                 if values.get("config", self.setting("config")) != self.setting("config"):
-                    raise ConfigError("`config` is read on configure; deactivate and clean up first")
+                    raise ConfigError(
+                        "`config` is read on configure; deactivate and clean up first"
+                    )
                 levels = self.pipeline.stream.estimator.noise
                 changed = {k: v for k, v in values.items() if k in levels and v != levels[k]}
                 if changed:

@@ -44,7 +44,9 @@ class Pipeline(Listener):
         self._node, self.config = node, estimator._timeline.config
         self.stream = Stream(estimator, self)
         decoders = decoders_of(self.config, node.resolve_topic_name)
-        self._sources = [Source(node, d, self._on_message, self.stream.drop) for d in decoders.values()]
+        self._sources = [
+            Source(node, d, self._on_message, self.stream.drop) for d in decoders.values()
+        ]
         self._clock = ReceiptClock(node, self.stream.reset)
         self.health = Health(node, self.stream, self._sources)
         self._publishers = Publishers(node, estimator, self.health.note_error)
@@ -126,7 +128,9 @@ class Pipeline(Listener):
         if self._published:
             preparation, estimation = self._preparation_time, self._finished_at - started
             self._preparation_time = 0.0
-            self._publishers.publish_details(*self._published, preparation, estimation, was_prepared)
+            self._publishers.publish_details(
+                *self._published, preparation, estimation, was_prepared
+            )
             self.health.note_sample(preparation, estimation, was_prepared)
         if not self.stream.is_prepared:
             self._timers[0].reset()

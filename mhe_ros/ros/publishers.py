@@ -40,7 +40,9 @@ class Publishers:
         try:
             kinds = [message_class(TYPES[publication.kind]) for publication in config.publish]
         except ImportError as error:
-            raise ConfigError(f"{config.origin}: publish: a type is not installed: {error}") from None
+            raise ConfigError(
+                f"{config.origin}: publish: a type is not installed: {error}"
+            ) from None
         self._message = EstimateMessage(names=config.names)
         self._estimate = node.create_publisher(EstimateMessage, "~/estimate", _DEPTH)
         self._arrival = node.create_publisher(ArrivalCost, "~/arrival_cost", _DEPTH)

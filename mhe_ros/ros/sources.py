@@ -70,7 +70,9 @@ class Source:
         else:
             match = kind, self._qos != "best_effort", self._qos == "transient_local"
             if (match[1] and not all_reliable) or (match[2] and not all_durable):
-                self.obstacle = f"its publisher's QoS is weaker than `qos: {self._qos}`; remove that"
+                self.obstacle = (
+                    f"its publisher's QoS is weaker than `qos: {self._qos}`; remove that"
+                )
         if others := [name for name in types if name != kind]:
             self.obstacle = f"its publisher has the wrong type, {others[0]} and not {kind}"
             self.obstacle += "; name the `topic` and a `field`" * self._is_default
@@ -100,8 +102,12 @@ class Source:
             return
         qos = QoSProfile(
             depth=_QUEUE,
-            reliability=ReliabilityPolicy.RELIABLE if is_reliable else ReliabilityPolicy.BEST_EFFORT,
-            durability=DurabilityPolicy.TRANSIENT_LOCAL if is_durable else DurabilityPolicy.VOLATILE,
+            reliability=ReliabilityPolicy.RELIABLE
+            if is_reliable
+            else ReliabilityPolicy.BEST_EFFORT,
+            durability=DurabilityPolicy.TRANSIENT_LOCAL
+            if is_durable
+            else DurabilityPolicy.VOLATILE,
         )
         self.close()
         callback = self._on_message_with_info if _has_message_info() else self._on_message

@@ -34,7 +34,9 @@ def evaluate_cost(problem: Problem, after_step: int) -> None:
 @inline
 def _in_deviations(error: float, size: float, root_row: Vector) -> float:
     std = math.sqrt(dot(root_row, root_row))
-    return max(abs(error) - _ROUNDING * abs(size), 0.0) / std if std > _ROUNDING * abs(size) else 0.0
+    return (
+        max(abs(error) - _ROUNDING * abs(size), 0.0) / std if std > _ROUNDING * abs(size) else 0.0
+    )
 
 
 @kernel
@@ -53,7 +55,9 @@ def infeasibility(problem: Problem) -> float:
             if problem.linear.interval_failed[k]:
                 return math.inf
             for i in range(problem.plant.nx):
-                noise = noise_scale(problem, k) * dot(problem.noise.process_root[i], window.shock[k])
+                noise = noise_scale(problem, k) * dot(
+                    problem.noise.process_root[i], window.shock[k]
+                )
                 gap = problem.linear.defect[k, i] + noise
                 total += _in_deviations(gap, window.point[k + 1, i], recursion.root[k + 1, i])
         for limit in range(len(limits.kind)):

@@ -63,7 +63,9 @@ def solve_qp(problem: Problem) -> int:
     qp, root = problem.active_set, problem.recursion.root[problem.last]
     problem.step.touches_limits = 0
     for k in range(problem.last + 1):
-        if problem.linear.node_failed[k] or (k < problem.last and problem.linear.interval_failed[k]):
+        if problem.linear.node_failed[k] or (
+            k < problem.last and problem.linear.interval_failed[k]
+        ):
             problem.flags |= MODEL_FAILED
     variance = 0.0
     for i in range(problem.plant.ns):

@@ -52,10 +52,17 @@ def time_update(problem: Problem, k: int) -> None:
 
     Parameters get their noise only on the interval that leaves the window.
     """
-    recursion, linear, nx, ns = problem.recursion, problem.linear, problem.plant.nx, problem.plant.ns
+    recursion, linear, nx, ns = (
+        problem.recursion,
+        problem.linear,
+        problem.plant.nx,
+        problem.plant.ns,
+    )
     root, rows, scale = recursion.root[k + 1], recursion.time_reflector[k], noise_scale(problem, k)
     for i in range(nx):
-        recursion.mean[k + 1, i] = linear.defect[k, i] + dot(linear.transition[k, i], recursion.mean[k])
+        recursion.mean[k + 1, i] = linear.defect[k, i] + dot(
+            linear.transition[k, i], recursion.mean[k]
+        )
         combine_rows(rows[i], linear.transition[k, i], recursion.root[k])
         set_scaled(root[i], scale, problem.noise.process_root[i])
         if linear.interval_failed[k]:

@@ -146,7 +146,9 @@ def _round_into_bounds(problem: Problem) -> None:
             continue
         for k in range(problem.first, problem.last + 1):
             if abs(window.active[k, limit]) != RELAXED:
-                values[k, index] = min(max(values[k, index], limits.lower[limit]), limits.upper[limit])
+                values[k, index] = min(
+                    max(values[k, index], limits.lower[limit]), limits.upper[limit]
+                )
 
 
 @inline

@@ -42,9 +42,9 @@ class _Tap:
 
     def __init__(self, config: Config, signal: Input | Measurement, is_sample: bool, example: Any):
         self.signal, self.source, self.is_input = signal, signal.source, isinstance(signal, Input)
-        self.place = [s.name for s in (config.inputs if self.is_input else config.measurements)].index(
-            signal.name
-        )
+        self.place = [
+            s.name for s in (config.inputs if self.is_input else config.measurements)
+        ].index(signal.name)
         source = signal.source
         self.conditions = [(parse_path(key), value) for key, value in source.where.items()]
         spread = source.std_field or source.variance_field
@@ -150,7 +150,9 @@ class Decoder:
             known = [s.source.field or s.name for s in self.config.signals]
             for name in [name for name in self._names if name not in known][:1]:
                 self._has_warned = True
-                logger.warning("%s: '%.80s' is not used; %s", self.topic, name, suggest(name, known))
+                logger.warning(
+                    "%s: '%.80s' is not used; %s", self.topic, name, suggest(name, known)
+                )
 
     def _decode(
         self, message: Any, received: int, group: tuple[str, bool, int], taps: list[_Tap]
@@ -188,4 +190,6 @@ class Decoder:
             stamp = int(time.sec) * 1_000_000_000 + int(time.nanosec)
             if_zero = None if stamp else received - delay
         stamp -= delay
-        return Message(label, seconds(stamp), inputs, readings, stds, seconds(received), stamp, if_zero)
+        return Message(
+            label, seconds(stamp), inputs, readings, stds, seconds(received), stamp, if_zero
+        )

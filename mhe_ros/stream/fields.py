@@ -75,7 +75,9 @@ def numeric_paths(message: Any, prefix: str = "") -> Iterator[str]:
         if is_array(value):
             labels = entry_names(message, value)
             if len(labels) != len(value):
-                labels = [*map(str, range(len(value)))] if len(value) <= _MOST_ENTRIES_LISTED else []
+                labels = (
+                    [*map(str, range(len(value)))] if len(value) <= _MOST_ENTRIES_LISTED else []
+                )
             entries = {f"{name}[{label}]": item for label, item in zip(labels, value, strict=False)}
         for path, item in entries.items():
             if isinstance(item, float | int | np.number):

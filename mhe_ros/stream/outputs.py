@@ -52,10 +52,14 @@ def content_of(publication: Publication, estimate: Estimate, stamp: int) -> Cont
     content: Content = {"header": header(stamp, publication.frame)}
     if publication.kind == "joint_state":
         joints = publication.joints.values()
-        return content | {"name": list(publication.joints)} | {
-            field: np.array([estimate[slots[field]] for slots in joints if field in slots])
-            for field in JOINT_FIELDS
-        }
+        return (
+            content
+            | {"name": list(publication.joints)}
+            | {
+                field: np.array([estimate[slots[field]] for slots in joints if field in slots])
+                for field in JOINT_FIELDS
+            }
+        )
     position, rotation = pose_of(publication, estimate)
     if publication.kind == "tf":
         return transform_content(content["header"], publication.child_frame, position, rotation)

@@ -1,0 +1,3 @@
+from mhe_ros.cli.main import main
+
+raise SystemExit(main())

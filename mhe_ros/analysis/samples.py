@@ -1,0 +1,57 @@
+"""A run in memory and in time order, for jobs that pass over it many times."""
+
+import itertools
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from mhe_ros.config.records import Config
+from mhe_ros.jit.views import Matrix, Vector
+from mhe_ros.stream.message import Message
+from mhe_ros.stream.stamps import StampGuard
+
+
+class Run(NamedTuple):
+    """A row for each time. NaN is no value."""
+
+    t: Vector
+    inputs: Matrix
+    readings: Matrix
+    stds: Matrix
+
+    @property
+    def is_sample(self) -> np.ndarray:
+        return np.asarray((~np.isnan(self.readings)).any(axis=1))
+
+    def first(self, samples: int) -> "Run":
+        rows = np.cumsum(self.is_sample).searchsorted(samples) + 1
+        return Run(*(part[:rows] for part in self))
+
+
+def run_of(messages: Iterable[Message], config: Config, most_samples: int) -> Run:
+    """The first samples. Bad stamps are sorted out as the node does, and late data is put in place."""
+    kept: list[Message] = []
+    guard = StampGuard(
+        config.jump_limit or max(10.0, 100 * (config.period or 0)), lambda *_: None, kept.clear
+    )
+    samples = 0
+    for message in messages:
+        kept += (
+            [message]
+            if message.received is None
+            else guard.admit(message, 20 * (config.period or 1))
+        )
+        samples += message.readings is not None
+        if samples >= most_samples:
+            break
+    t, rows = np.unique([message.t for message in kept], return_inverse=True)
+    widths = (len(config.inputs), len(config.measurements), len(config.measurements))
+    run = Run(t, *(np.full((len(t), width), np.nan) for width in widths))
+    for row, message in zip(rows, kept, strict=True):
+        parts = message.inputs, message.readings, message.stds
+        for table, values in itertools.compress(
+            zip(run[1:], parts, strict=True), [p is not None for p in parts]
+        ):
+            np.copyto(table[row], values, where=np.abs(values) < 1e100)  # type: ignore[arg-type]
+    return run

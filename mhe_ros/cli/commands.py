@@ -1,0 +1,100 @@
+"""Each command: from its arguments to its job, and from the result to text.
+
+Jobs are imported where they are used, so that a command starts with no more than it needs.
+"""
+
+import sys
+from argparse import Namespace
+
+from mhe_ros.cli import printing
+from mhe_ros.config.parse import load_config
+from mhe_ros.errors import ConfigError
+from mhe_ros.files import refuse_overwriting
+
+
+def status_of(error: Exception) -> int:
+    return 2 if isinstance(error, ValueError | OSError) else 1
+
+
+def demo(arguments: Namespace) -> int:
+    from mhe_ros.analysis.reactor import run_in_process
+
+    printing.print_reactor(run_in_process(arguments.seed), arguments.output)
+    return 0
+
+
+def replay(arguments: Namespace) -> int:
+    from mhe_ros.analysis.replay import Job, replay
+
+    if arguments.jobs and not arguments.each:
+        raise ConfigError("--jobs needs --each: logs that merge by time are one run")
+    config = load_config(arguments.config)
+    job = Job(arguments.logs, arguments.output, arguments.report, arguments.truth, arguments.smooth)
+    if not arguments.each:
+        return printing.print_replay(job, replay(config, job))
+    from mhe_ros.analysis.batch import replay_each
+
+    statuses = []
+    for one, outcome, warnings in replay_each(config, job, arguments.jobs or -1):
+        print(f"== {one.logs[0]}", flush=True)
+        for warning in warnings:
+            print(f"warning: {warning}", file=sys.stderr)
+        if isinstance(outcome, Exception):
+            print(f"error: {outcome}", file=sys.stderr)
+            statuses.append(status_of(outcome))
+        else:
+            statuses.append(printing.print_replay(one, outcome))
+    print(f"{statuses.count(0)} of {len(statuses)} logs are done.")
+    return max(statuses)
+
+
+def simulate(arguments: Namespace) -> int:
+    from mhe_ros.analysis.progress import counted
+    from mhe_ros.analysis.simulated_log import write_log
+    from mhe_ros.analysis.simulation import Scenario, simulate
+
+    config = load_config(arguments.config)
+    refuse_overwriting([arguments.output], config.files)
+    start = {name: value for name, (value, _) in arguments.set}
+    scenario = Scenario(
+        arguments.samples, arguments.seed, dict(arguments.input), start, arguments.random_start
+    )
+    write_log(
+        config, counted(simulate(config, scenario), scenario.samples, "samples"), arguments.output
+    )
+    printing.say(f"Wrote {scenario.samples} samples to {arguments.output}.", arguments.output)
+    return 0
+
+
+def check(arguments: Namespace) -> int:
+    from mhe_ros.analysis.check import check
+
+    config = load_config(arguments.config)
+    printing.print_diagnosis(config, check(config, arguments.logs))
+    return 0
+
+
+def tune(arguments: Namespace) -> int:
+    from mhe_ros.analysis.tune import free_levels, tune
+    from mhe_ros.analysis.tuning_files import load_runs, write_tuned
+
+    config = load_config(arguments.config)
+    refuse_overwriting([arguments.output], [*arguments.logs, *config.files])
+    free = free_levels(config, arguments.hold)
+    runs, faults = load_runs(config, arguments.logs, arguments.samples)
+    for fault in faults:
+        print(f"error: {fault}\nTuning goes on with the other logs.", file=sys.stderr)
+    tuning = tune(config, runs, free, arguments.jobs or -1)
+    printing.print_tuning(config, tuning)
+    write_tuned(config, tuning.levels, arguments.output)
+    print(f"\nWrote {arguments.output}.")
+    return 2 if faults else 0
+
+
+def init(arguments: Namespace) -> int:
+    from mhe_ros.analysis.scaffold import write_scaffold
+    from mhe_ros.logs.survey import survey
+
+    series = survey(arguments.log) if arguments.log else []
+    printing.print_scaffold(series, write_scaffold(arguments.name, series), arguments.log)
+    return 0

@@ -1,0 +1,168 @@
+"""The commands' results as text."""
+
+from __future__ import annotations
+
+import math
+import shlex
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from mhe_ros.config.noise_levels import noise_levels
+from mhe_ros.config.records import Config
+from mhe_ros.stream.message import REPEATED
+
+if TYPE_CHECKING:
+    from mhe_ros.analysis.check import Diagnosis
+    from mhe_ros.analysis.reactor import ReactorResult
+    from mhe_ros.analysis.replay import Job, Summary
+    from mhe_ros.analysis.tune import Tuning
+    from mhe_ros.logs.survey import Series
+
+_MOST_ROWS = 30
+
+
+def say(text: str, output: Path | None = None) -> None:
+    """On standard error if the result itself goes to standard output."""
+    print(text, file=sys.stderr if str(output) == "/dev/stdout" else sys.stdout)
+
+
+def table(rows: Iterable[Sequence[str]], most: int = _MOST_ROWS) -> str:
+    """The first row is the header."""
+    lines = [["".join(c if c.isprintable() else "?" for c in cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*lines[: most + 1], strict=True)]
+    text = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in lines[: most + 1]]
+    return "\n".join(text + [f"  and {len(lines) - len(text)} more"] * (len(lines) > len(text)))
+
+
+def print_reactor(result: ReactorResult, plot: Path | None) -> None:
+    print(result.summary())
+    if plot:
+        result.plot(plot)
+        print(f"Wrote {plot}.")
+
+
+def print_replay(job: Job, summary: Summary) -> int:
+    """Returns the exit status."""
+    lines = [f"{summary.estimates} estimates in {summary.seconds:.2f} s."]
+    lines += [f"  {topic}: {tally}" for topic, tally in summary.tallies.items()]
+    if summary.events:
+        lines.append("  status: " + ", ".join(f"{n} {word}" for word, n in summary.events.items()))
+    if len(job.logs) > 1 and any(t.dropped[REPEATED] for t in summary.tallies.values()):
+        lines.append("  The logs overlap in time. If they are separate runs, use --each.")
+    rows = [["", "at the end", "std", *["RMSE", "within 95 % band"] * bool(summary.scores)]]
+    for name, (value, std) in summary.final.items():
+        score = summary.scores.get(name)
+        errors = [f"{score.rmse:.3g}", f"{score.coverage:.0%}"] if score else ["", ""]
+        rows.append([name, f"{value:.6g}", f"{std:.2g}", *errors][: len(rows[0])])
+    lines.append(table(rows))
+    if summary.position_rmse is not None:
+        lines.append(f"Position RMSE: {summary.position_rmse:.4g}")
+    lines += [f"Wrote {path}." for path in (job.output, job.report) if path]
+    say("\n".join(lines), job.output)
+    if summary.has_failed:
+        print(
+            f"error: the model or the solver failed at {summary.failures} of {summary.estimates} "
+            "samples; see the status column, and run `mhe-ros check`",
+            file=sys.stderr,
+        )
+    return int(summary.has_failed)
+
+
+def print_diagnosis(config: Config, diagnosis: Diagnosis) -> None:
+    groups = ("states", "algebraics", "parameters", "inputs", "measurements")
+    sizes = [
+        f"{group}: {len(getattr(config, group))}" for group in groups if getattr(config, group)
+    ]
+    print(f"{config.origin} is valid ({', '.join(sizes)}).")
+    if diagnosis.sources:
+        rows = [
+            (name, str(n), f"{rate:.4g} Hz" if n > 1 else "")
+            for name, (n, rate) in diagnosis.sources.items()
+        ]
+        print("\n" + table([("source", "values read", "rate"), *rows]))
+    spots = diagnosis.blind_spots
+    blind = {name for spot in spots for name in spot.change}
+    lasting = {name for spot in spots if not spot.fades for name in spot.change}
+    verdicts = [("", "", "std at the start", "at the end")]
+    for v in config.estimated:
+        std, word = diagnosis.stds[v.name], "observable" if v in config.states else "identifiable"
+        if v.name in blind:
+            word = f"not {word}" + ", but its error dies out" * (v.name not in lasting)
+        elif not v.std and not v.noise:
+            word = "given as exact"
+        elif v in config.parameters and std > 0.9 * v.std:
+            word += ", but only weakly"
+        verdicts.append((v.name, word, f"{v.std:.2g}", f"{std:.2g}"))
+    under = "the log's inputs" if diagnosis.sources else "random input steps"
+    print(
+        f"\nOver {diagnosis.samples} samples{f' under {under}' * bool(config.inputs)}:\n{table(verdicts)}\n"
+    )
+    shown = sorted(spots, key=lambda spot: spot.fades)[:10]
+    for spot in shown:
+        print(
+            f"Undetermined: {spot.words}" + (" (this dies out by itself)." if spot.fades else ".")
+        )
+    if len(spots) > len(shown):
+        print(f"There are {len(spots) - len(shown)} more such directions.")
+    if not spots:
+        print("The measurements determine every state and parameter.")
+    for warning in diagnosis.warnings:
+        print(f"warning: {warning}")
+
+
+def print_tuning(config: Config, tuning: Tuning) -> None:
+    from mhe_ros.analysis.tune import UNDETERMINED
+
+    rows = [("", "before", "after", "")]
+    for key, level in noise_levels(config).items():
+        if key not in tuning.levels:
+            rows.append(
+                (key, f"{level:.3g}", f"{level:.3g}", "held" if level else "zero stays zero")
+            )
+            continue
+        error = tuning.errors[key]
+        remark = (
+            "the data cannot determine it" if error > UNDETERMINED else f"± {100 * error:.0f} %"
+        )
+        rows.append((key, f"{level:.3g}", f"{tuning.levels[key]:.3g}", remark))
+    outliers = f", without {tuning.outliers} outliers" * bool(tuning.outliers)
+    print(f"Fitted to {tuning.fitted} samples{outliers}:\n{table(rows, most=200)}")
+    before, after = tuning.before, tuning.after
+    fits = [("NIS per measurement (1 is honest)", before.nis, after.nis)]
+    if len(config.measurements) > 1:
+        fits += zip(
+            (f"  {m.name}" for m in config.measurements),
+            before.by_sensor,
+            after.by_sensor,
+            strict=True,
+        )
+    fits.append(("log-likelihood per measurement", before.log_likelihood, after.log_likelihood))
+    print(f"\nOn the {tuning.held_out} later samples that were not fitted:")
+    print(table([("", "before", "after"), *((n, f"{a:.3g}", f"{b:.3g}") for n, a, b in fits)]))
+    if not tuning.has_settled:
+        print("warning: the fit had not settled. Tune again, from the new file.")
+    if not 0.5 < after.nis < 2:
+        print(
+            "warning: the later samples do not fit these levels. The noise changes, or the model is off."
+        )
+
+
+def print_scaffold(series: Sequence[Series], paths: Sequence[Path], log: Path | None) -> None:
+    if series:
+        rows = [
+            (
+                s.label,
+                "" if math.isnan(s.rate) else f"{s.rate:.4g} Hz",
+                f"{s.values.min():.4g}",
+                f"{s.values.max():.4g}",
+            )
+            for s in series
+        ]
+        print(f"{log} has:\n{table([('', 'rate', 'from', 'to'), *rows], most=200)}\n")
+    config, source = shlex.quote(str(paths[1])), shlex.quote(str(log or "log.csv"))
+    print(f"Wrote {paths[0]} and {paths[1]}. Next:")
+    if not log:
+        print(f"  mhe-ros simulate {config} -o {source}")
+    print(f"  mhe-ros replay {config} {source} -o estimates.csv --report report.html")
