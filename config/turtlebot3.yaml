@@ -3,7 +3,7 @@
 # (github.com/Robust-Autonomous-Systems-Laboratory/project4_group4, Apache 2.0).
 model: wheeled_robot
 horizon: 20
-period: 0.025  # two topics at 20 Hz
+period: 0.05
 states:
   x: {initial: 0, std: 0.001, noise: 0.002}
   y: {initial: 0, std: 0.001, noise: 0.002}

@@ -99,13 +99,13 @@ def print_diagnosis(config: Config, diagnosis: Diagnosis) -> None:
     print(
         f"\nOver {diagnosis.samples} samples{f' under {under}' * bool(config.inputs)}:\n{table(verdicts)}\n"
     )
-    shown = sorted(spots, key=lambda spot: spot.fades)[:10]
+    # The many faint directions of a long chain of states would bury what matters.
+    shown = [spot for spot in spots if not spot.fades or len(spot.change) < 4][:10]
     for spot in shown:
-        print(
-            f"Undetermined: {spot.words}" + (" (this dies out by itself)." if spot.fades else ".")
-        )
-    if len(spots) > len(shown):
-        print(f"There are {len(spots) - len(shown)} more such directions.")
+        print(f"Undetermined: {spot.words}" + " (this dies out by itself)" * spot.fades + ".")
+    if rest := [spot for spot in spots if spot not in shown]:
+        fate = "which die out by themselves" if all(s.fades for s in rest) else "not listed here"
+        print(f"Undetermined: {len(rest)} combinations of many variables, {fate}.")
     if not spots:
         print("The measurements determine every state and parameter.")
     for warning in diagnosis.warnings:

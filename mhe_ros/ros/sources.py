@@ -1,5 +1,6 @@
 """One topic's subscription, with the type and the QoS that its publishers have."""
 
+import functools
 import importlib
 import logging
 import time
@@ -7,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.subscription import Subscription
 
 from mhe_ros.errors import suggest
 from mhe_ros.stream.decoder import SAMPLE_TYPE, Decoder
@@ -110,14 +112,11 @@ class Source:
             else DurabilityPolicy.VOLATILE,
         )
         self.close()
-        callback = self._on_message_with_info if _has_message_info() else self._on_message
+        callback = _with_info(self._on_message)
         self._subscription = self._node.create_subscription(message, self.topic, callback, qos)
         self._match = kind, is_reliable, is_durable
 
-    def _on_message(self, message: Any) -> None:
-        self._on_message_with_info(message, {})
-
-    def _on_message_with_info(self, message: Any, info: Any) -> None:
+    def _on_message(self, message: Any, info: Any) -> None:
         if self._subscription is None:
             return
         self.count += 1
@@ -132,8 +131,14 @@ class Source:
                 del self._sequence[next(iter(self._sequence))]
 
 
-def _has_message_info() -> bool:
-    """Humble passes a callback the message only."""
-    from rclpy.subscription import Subscription
+def _with_info(handle: Callable[[Any, Any], None]) -> Callable[..., None]:
+    """A callback that gets each message's info, where rclpy has that. Humble does not."""
+    if not hasattr(Subscription, "CallbackType"):
+        return lambda message: handle(message, {})
 
-    return hasattr(Subscription, "CallbackType")
+    # rclpy asks by the signature, and its events executor may pass both as one tuple.
+    @functools.wraps(handle)
+    def callback(*arguments: Any) -> None:
+        handle(*(arguments[0] if len(arguments) == 1 else arguments))
+
+    return callback
