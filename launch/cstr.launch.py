@@ -11,9 +11,13 @@ from launch_ros.substitutions import FindPackageShare
 def generate_launch_description() -> LaunchDescription:
     config = PathJoinSubstitution([FindPackageShare("mhe_ros"), "config", "cstr.yaml"])
     rate = ParameterValue(LaunchConfiguration("rate"), value_type=float)
+    listeners = ParameterValue(LaunchConfiguration("listeners"), value_type=int)
     return LaunchDescription(
         [
             DeclareLaunchArgument("rate", default_value="20.0", description="Samples per second"),
+            DeclareLaunchArgument(
+                "listeners", default_value="0", description="Subscribers of `truth` to wait for"
+            ),
             Node(
                 package="mhe_ros",
                 executable="estimator",
@@ -25,7 +29,7 @@ def generate_launch_description() -> LaunchDescription:
                 package="mhe_ros",
                 executable="plant",
                 name="plant",
-                parameters=[{"rate": rate}],
+                parameters=[{"rate": rate, "listeners": listeners}],
                 output="screen",
             ),
         ]

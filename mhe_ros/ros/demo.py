@@ -34,10 +34,10 @@ def keep_to_this_machine() -> None:
 
 def commands() -> list[list[str]]:
     if shutil.which("ros2") and importlib.util.find_spec("launch_ros"):
-        return [["ros2", "launch", "mhe_ros", "cstr.launch.py"]]
+        return [["ros2", "launch", "mhe_ros", "cstr.launch.py", "listeners:=1"]]
     return [
         [sys.executable, "-m", "mhe_ros.ros.main", "--ros-args", "-p", "config:=cstr"],
-        [sys.executable, "-m", "mhe_ros.ros.plant"],
+        [sys.executable, "-m", "mhe_ros.ros.plant", "--ros-args", "-p", "listeners:=1"],
     ]
 
 
@@ -61,7 +61,7 @@ def run_nodes(progress: Callable[[int], Any]) -> ReactorResult:
     keep_to_this_machine()
     topics = {"truth": Sample, "mhe/estimate": Estimate, "mhe/arrival_cost": ArrivalCost}
     heard: dict[str, dict[int, Any]] = {topic: {} for topic in topics}
-    last_heard = [time.monotonic()]
+    last_heard, listening = [time.monotonic()], list[Any]()
 
     def listener(topic: str) -> Callable[[Any], None]:
         def keep(message: Any) -> None:
@@ -75,7 +75,13 @@ def run_nodes(progress: Callable[[int], Any]) -> ReactorResult:
     def is_complete() -> bool:
         return all(max(messages, default=0) >= SAMPLES - 1 for messages in heard.values())
 
+    def listen_to(topic: str) -> None:
+        listening.append(node.create_subscription(topics[topic], topic, listener(topic), 1000))
+
     def is_done() -> bool:
+        # The plant waits for a listener to its truth, so no estimate is missed.
+        if len(listening) == 2 and all(node.count_publishers(s.topic_name) for s in listening):
+            listen_to("truth")
         if any(process.poll() is not None for process in processes):
             raise MheError("a node has ended early; its messages are above")
         if time.monotonic() - last_heard[0] > _LONGEST_SILENCE:
@@ -84,8 +90,8 @@ def run_nodes(progress: Callable[[int], Any]) -> ReactorResult:
 
     with ros_context([]), contextlib.ExitStack() as stack:
         node = rclpy.create_node("demo")
-        for topic, kind in topics.items():
-            node.create_subscription(kind, topic, listener(topic), 1000)
+        listen_to("mhe/estimate")
+        listen_to("mhe/arrival_cost")
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(number, signal.default_int_handler)
         processes = [stack.enter_context(running(command)) for command in commands()]

@@ -11,7 +11,8 @@ from mhe_ros.ros.spin import ros_context, spin
 
 
 class PlantNode(Node):
-    """Stamps are the reactor's own time, one unit a sample, whatever the `rate`."""
+    """Stamps are the reactor's own time, one unit a sample, whatever the `rate`. It starts once
+    `measurements` has a subscriber, and `truth` has `listeners` of them."""
 
     def __init__(self) -> None:
         super().__init__("plant")
@@ -20,6 +21,7 @@ class PlantNode(Node):
         if type(rate) not in (int, float) or not 0 < rate <= 1e4:
             raise SystemExit(f"`rate` must be above 0 and at most 10000, not {rate!r}")
         self._run = reactor_run(self.declare_parameter("seed", 0).value)
+        self._listeners = self.declare_parameter("listeners", 0).value
         self._outputs = {
             topic: self.create_publisher(Sample, topic, 1000)
             for topic in ("measurements", "inputs", "truth")
@@ -29,7 +31,8 @@ class PlantNode(Node):
 
     def _step(self) -> None:
         if self._waits_left:  # The other side may learn of the match a moment later.
-            self._waits_left -= bool(self._outputs["measurements"].get_subscription_count())
+            counts = {topic: p.get_subscription_count() for topic, p in self._outputs.items()}
+            self._waits_left -= counts["measurements"] > 0 and counts["truth"] >= self._listeners
             return
         moment = next(self._run)
         self._publish("measurements", moment.t, {"thermometer": moment.reading})

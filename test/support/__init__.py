@@ -1,0 +1,1 @@
+"""What the tests share: independent oracles, example systems, and ROS helpers."""
