@@ -45,6 +45,7 @@ class FilterUpdate(QrUpdate):
         self.problem.recursion.mean[0, : self.ns] = 0
         solver.time_update(0)
         solver.keep_as_arrival(1)
+        self.problem.recursion.arrival_mean[self.nx : self.ns] = window.point[0, self.nx : self.ns]
         window.point[0] = smoothed
 
     def note_late_readings(self, node: int) -> None:

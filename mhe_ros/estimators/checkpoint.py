@@ -194,7 +194,7 @@ def _state(timeline: Timeline, content: Any, path: Any) -> State:
         (expired == 0 <= size or expired == 1 < size)
         and (size > 0) == (content["estimate"] is not None)
         and times.ndim == 1
-        and times[0] == -math.inf
+        and len(times) > 0
         and (np.diff(times) > 0).all()
         and (np.diff(state["window.time"][:size]) > 0).all()
         and np.isin(state["window.use"], range(ABSORBED + 1)).all()

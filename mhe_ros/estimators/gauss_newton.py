@@ -30,8 +30,7 @@ class GaussNewton:
         bounds = (limits.kind == ON_STAGE) & (limits.index < solver.problem.plant.ns)
         self.lower[limits.index[bounds]] = limits.lower[bounds]
         self.upper[limits.index[bounds]] = limits.upper[bounds]
-        self._penalty = 1.0
-        self._length = 1.0
+        self._penalty, self._length, self._direction = 1.0, 1.0, np.zeros(0)
 
     def converge(self, tolerance: float, iterations: int, deadline: float = math.inf) -> int:
         """Iterate until the step is under `tolerance` standard deviations. Returns flags."""
@@ -39,8 +38,7 @@ class GaussNewton:
         solver.shift(0)
         np.clip(window.point, self.lower, self.upper, out=window.point)
         solver.linearise(WHOLE_WINDOW)
-        self._penalty = self._length = 1.0
-        previous_size = math.inf
+        self._penalty, self._length, self._direction = 1.0, 1.0, np.zeros(0)
         for iteration in range(iterations):
             solver.filter_nodes(0, window.size)
             flags = solver.solve_qp()
@@ -51,32 +49,40 @@ class GaussNewton:
                 solver.take_step()
                 return flags
             is_last = iteration + 1 == iterations or time.perf_counter() > deadline
-            if size < _TOO_SMALL_TO_JUDGE:
-                self._length *= 0.5 if size >= previous_size else 1.0
+            self._choose_length()
+            # The merit function knows neither relaxed inequalities nor a failed model.
+            if size < _TOO_SMALL_TO_JUDGE or flags & (SAW_RELAXED | MODEL_FAILED):
                 self.move(self.save(), self._length)
-            elif flags & (SAW_RELAXED | MODEL_FAILED):  # The merit function knows neither.
-                self.move(self.save(), 1.0)
             else:
                 is_last = not self._search_line() or is_last
             if is_last:
                 break
-            previous_size = size
         solver.report_iterate()  # The line search has not vouched for a further step.
         return flags | NOT_CONVERGED
+
+    def _choose_length(self) -> None:
+        """Where curvature that Gauss-Newton leaves out makes steps swing back and forth, the last
+        two tell the length that would end it."""
+        window, step = self.solver.window, self.solver.problem.step
+        before, shocks = self._direction, step.shock[: window.size] - window.shock[: window.size]
+        self._direction = np.append(shocks, step.arrival_shock - window.arrival_shock)
+        squares = float(np.vdot(before, before))
+        left = float(np.vdot(self._direction, before)) / squares if 0 < squares < 1e200 else 1.0
+        is_swinging = left < -0.3 or (left < 1 and self._length < 1)
+        self._length = min(max(self._length / (1 - left), 0.01), 1.0) if is_swinging else 1.0
 
     def _search_line(self) -> bool:
         """Backtrack along the step, and leave the window linearised at the new iterate."""
         solver, start = self.solver, self.save()
-        cost, infeasibility = solver.total_cost(), solver.infeasibility()
+        cost, infeasibility = solver.total_cost(), solver.infeasibility(1)
         saving = cost - solver.total_cost(after_step=True)
         if infeasibility > 0:
             self._penalty = max(self._penalty, -2 * saving / infeasibility)
         merit = cost + self._penalty * infeasibility
         expected = saving + self._penalty * infeasibility
-        self._length = 1.0
         while self._length >= _SHORTEST:
             self.move(start, self._length)
-            reached = solver.total_cost() + self._penalty * solver.infeasibility()
+            reached = solver.total_cost() + self._penalty * solver.infeasibility(0)
             if reached <= merit - _ARMIJO * self._length * expected + 1e-12 * merit:
                 return True
             self._length *= 0.5

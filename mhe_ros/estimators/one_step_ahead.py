@@ -37,11 +37,13 @@ class OneStepAhead(Converged):
         """Steps 4 and 5: let the oldest sample go, and solve what is left."""
         solver, window, settings = self.solver, self.window, self.settings
         if solver.shift(1):
+            updated = window.point[:2].copy()
             if settings.prior_update == "optimal":
                 window.point[:2] = window.nominal
             solver.linearise(WHOLE_WINDOW)
             self.arrival.update()
             solver.accept_sample()
+            window.point[:2] = updated
         deadline, before = time.perf_counter() + settings.time_limit, solver.snapshot()
         flags = self.iteration.converge(settings.tolerance, settings.max_iterations, deadline)
         if not np.isfinite(window.point).all():
@@ -145,9 +147,8 @@ class OneStepAhead(Converged):
         for δξ = L η. Normals have unit length."""
         limits, length = self.problem.limits, self._flow.shape[2]
         rows = self.condensed.reading_rows(self._flow).reshape(-1, length)
-        root = linalg.inv(
-            np.linalg.qr(np.vstack([np.eye(length), rows]), mode="r"), check_finite=False
-        )
+        factor = np.linalg.qr(np.vstack([np.eye(length), rows]), mode="r")
+        root = linalg.lapack.dtrtri(factor)[0]
         shortfalls = np.stack([limits.lower - values, values - limits.upper])
         sides, nodes, which = np.nonzero(np.isfinite(shortfalls))
         normals = (

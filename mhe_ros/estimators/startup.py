@@ -52,7 +52,7 @@ class StartupSearch:
         if self.iteration.converge(_TOLERANCE, _ITERATIONS) & UNUSABLE:
             return math.inf
         self.solver.linearise(WHOLE_WINDOW)
-        cost: float = self.solver.total_cost() + _PENALTY * self.solver.infeasibility()
+        cost: float = self.solver.total_cost() + _PENALTY * self.solver.infeasibility(1)
         return cost if cost < math.inf else math.inf
 
     def _simulate_from(self, draw: np.ndarray) -> None:

@@ -55,6 +55,7 @@ def allocate(
             jacobian=zeros(nodes, functions, width),
             is_finite=zeros(nodes, functions),
             node_failed=zeros(nodes),
+            limit_std=zeros(nodes, len(limits.kind)),
             limited=zeros(nodes, len(limits.kind)),
         ),
         recursion=records.Recursion(

@@ -32,22 +32,26 @@ def evaluate_cost(problem: Problem, after_step: int) -> None:
 
 
 @inline
-def _in_deviations(error: float, size: float, root_row: Vector) -> float:
-    std = math.sqrt(dot(root_row, root_row))
+def _length(row: Vector) -> float:
+    return math.sqrt(dot(row, row))
+
+
+@inline
+def _in_deviations(error: float, size: float, std: float) -> float:
     return (
         max(abs(error) - _ROUNDING * abs(size), 0.0) / std if std > _ROUNDING * abs(size) else 0.0
     )
 
 
 @kernel
-def infeasibility(problem: Problem) -> float:
+def infeasibility(problem: Problem, is_first: int) -> float:
     """How far the iterate is from its dynamics and limits, summed in the last solve's standard
-    deviations. Infinite where the model fails."""
+    deviations. Infinite where the model fails. Later calls keep the units of the `is_first` one."""
     window, recursion, limits = problem.window, problem.recursion, problem.limits
     total = 0.0
     for i in range(problem.plant.ns):
         prior = window.arrival_mean[i] + dot(window.arrival_root[i], window.arrival_shock)
-        total += _in_deviations(prior - window.point[0, i], prior, window.arrival_root[i])
+        total += _in_deviations(prior - window.point[0, i], prior, _length(window.arrival_root[i]))
     for k in range(window.size):
         if problem.linear.node_failed[k]:
             return math.inf
@@ -59,15 +63,19 @@ def infeasibility(problem: Problem) -> float:
                     problem.noise.process_root[i], window.shock[k]
                 )
                 gap = problem.linear.defect[k, i] + noise
-                total += _in_deviations(gap, window.point[k + 1, i], recursion.root[k + 1, i])
+                total += _in_deviations(gap, window.point[k + 1, i], _length(recursion.root[k + 1, i]))
         for limit in range(len(limits.kind)):
             value = limited_value(problem, k, limit, 0.0)
             excess = max(limits.lower[limit] - value, value - limits.upper[limit])
+            if is_first:
+                problem.linear.limit_std[k, limit] = 0.0
             if excess > 0.0:
-                on_xi, on_noise = recursion.work[2], recursion.work[1]
-                limit_gradient(problem, k, limit, on_xi, on_noise)
-                total += _in_deviations(excess, value, on_xi)
-                total += _in_deviations(excess, value, on_noise)
+                if problem.linear.limit_std[k, limit] == 0.0:
+                    on_xi, on_noise = recursion.work[2], recursion.work[1]
+                    limit_gradient(problem, k, limit, on_xi, on_noise)
+                    variance = dot(on_xi, on_xi) + dot(on_noise, on_noise)
+                    problem.linear.limit_std[k, limit] = math.sqrt(variance)
+                total += _in_deviations(excess, value, problem.linear.limit_std[k, limit])
     return total
 
 

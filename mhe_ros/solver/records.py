@@ -114,6 +114,7 @@ class Linearisation(Record):
     is_finite: IntMatrix
     node_failed: Ints
     limited: Matrix  # by node and limit; filled only on request
+    limit_std: Matrix  # the unit of each one's violation, during a line search
 
 
 class Recursion(Record):

@@ -103,7 +103,7 @@ CALLS = st.tuples(st.sampled_from(["step", "step", "insert", "set_input"]), st.f
 @pytest.mark.filterwarnings("error")
 @given(st.sampled_from(SETTINGS), st.booleans(), st.lists(CALLS, max_size=30))
 def test_any_sequence_of_calls_gives_finite_estimates(settings, is_dae, calls):
-    model, config = oscillator(is_dae, horizon=3, starts=2, **settings)
+    model, config = oscillator(is_dae, horizon=3, **settings)
     config["parameters"]["damping"] |= {"min": 0, "noise": 0.01}
     estimator, t = Estimator(model, config), 0.0
     estimator.step(t, None)

@@ -25,12 +25,13 @@ def test_the_gain_is_the_derivative_of_the_optimum(case):
         estimator = Estimator(*oscillator(method=method, tolerance=1e-10, **CASES[case]))
         run(estimator, y[:6], u, 0.3)
         estimate = estimator.step(1.8, reading, u[6])
-        assert estimate.status == "ok"
-        return np.append(estimator.window().x, estimate.p), estimate.innovation, estimator
+        assert estimate.status == ("predicted" if reading is None else "ok")
+        return np.append(estimator.window().x, estimate.p), estimate, estimator
 
-    _, innovation, estimator = after("one_step_ahead", y[6])
+    _, ahead, estimator = after("one_step_ahead", None)
     assert bool(estimator.diagnostics().active) == (case in ("bound", "curved constraint"))
-    predicted = y[6] - innovation
+    x, v = ahead.x
+    predicted = np.array([x + 0.1 * v**2, ahead["force"] if case == "dae" else x + 0.3 * x**3])
     for change in 1e-4 * np.eye(2):
         gain, derivative = (
             (after(method, predicted + change)[0] - after(method, predicted - change)[0]) / 2e-4

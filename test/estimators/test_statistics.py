@@ -113,7 +113,7 @@ def test_units_do_not_matter(integrator):
         m.ode(m.states[1].expression, b * ((0.395 - T) / 20 + rate - 1.95e-4 * flow * (T - 0.38)))
         m.output("y", T)
         states = {
-            "c": {"initial": 0.15 * a, "std": 0.1 * a, "noise": 1e-3 * a, "min": 0.11 * a},
+            "c": {"initial": 0.15 * a, "std": 0.1 * a, "noise": 1e-3 * a, "min": 0.125 * a},
             "T": {"initial": 0.7 * b, "std": 0.1 * b, "noise": 1e-3 * b, "max": 0.76 * b},
         }
         config = {"period": 1, "integrator": integrator, "states": states}
@@ -121,7 +121,7 @@ def test_units_do_not_matter(integrator):
         return np.array([[e.x, e.stds] for e in found]) / [a, b]
 
     reference = estimates(1, 1)
-    assert reference[:, 0, 0].min() == 0.11
+    assert reference[:, 0, 0].min() == 0.125
     for scales in ((1e-6, 1e6), (1e6, 1e-6), (1e-6, 1e-6), (1e6, 1e6)):
         assert_allclose(estimates(*scales), reference, rtol=1e-6)
 

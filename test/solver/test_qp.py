@@ -52,7 +52,7 @@ def test_random_constrained_linear_problems(structure, seed, samples, width):
         for j in np.flatnonzero(~np.isnan(y[k])):
             rows.append(system.C[j] @ flow / system.sensor[j])
             targets.append([(y[k, j] - system.C[j] @ offset) / system.sensor[j]])
-            faces += [(system.C[j] @ flow, y[k, j] - system.C[j] @ offset - 3, np.inf)] * (j == 1)
+            faces += [(system.C[j] @ flow, y[k, j] - system.C[j] @ offset - 3, np.inf)] * int(j == 1)
         faces += [(f @ flow, -np.inf, c.max - f @ offset) for f, c in zip(FACES, model.constraints, strict=True)]
         faces.append((flow[0], -1 - offset[0], 1 - offset[0]))
     best = solve_qp(np.vstack(rows), np.concatenate(targets), *map(np.array, zip(*faces, strict=True)))
