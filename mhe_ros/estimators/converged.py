@@ -2,10 +2,16 @@
 
 import time
 
+import numpy as np
+
 from mhe_ros.config.records import Config
 from mhe_ros.estimators.gauss_newton import GaussNewton
 from mhe_ros.estimators.rti import RealTimeIteration
+from mhe_ros.estimators.status import NOT_CONVERGED
+from mhe_ros.solver.records import RELAXED, SAW_RELAXED
 from mhe_ros.solver.solver import Solver
+
+_UNMET = 0.01  # in standard deviations of the limited quantity
 
 
 class Converged(RealTimeIteration):
@@ -13,11 +19,22 @@ class Converged(RealTimeIteration):
         super().__init__(solver, config)
         self.settings = config.method
         self.iteration = GaussNewton(solver)
+        solver.limited_values()  # Compiles it before the first sample.
 
     def finish(self) -> int:
         deadline = time.perf_counter() + self.settings.time_limit
         from_readings = self.solver.problem.flags
         self.solver.accept_sample()
-        return from_readings | self.iteration.converge(
+        flags = self.iteration.converge(
             self.settings.tolerance, self.settings.max_iterations, deadline
         )
+        return from_readings | flags | (self._mark_unmet() if flags & NOT_CONVERGED else 0)
+
+    def _mark_unmet(self) -> int:
+        """Curved inequalities can contradict each other though no linearisation of them does."""
+        solver, limits, size = self.solver, self.solver.problem.limits, self.solver.window.size
+        solver.infeasibility(1)
+        values, margin = solver.limited_values(), _UNMET * solver.problem.linear.limit_std[:size]
+        sides = 1 * (values < limits.lower - margin) - (values > limits.upper + margin)
+        solver.report_iterate(np.where(sides, RELAXED * sides, solver.window.active[:size]))
+        return SAW_RELAXED * bool(sides.any())

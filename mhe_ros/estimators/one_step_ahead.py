@@ -31,7 +31,6 @@ class OneStepAhead(Converged):
         super().__init__(solver, config)
         self.problem, self.window = solver.problem, solver.window
         self.condensed = Condensed(solver.problem, config)
-        solver.limited_values()  # Compiles it before the first sample.
 
     def solve_ahead(self) -> None:
         """Steps 4 and 5: let the oldest sample go, and solve what is left."""

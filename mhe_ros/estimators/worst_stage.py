@@ -15,7 +15,6 @@ class WorstStage(Converged):
     def __init__(self, solver: Solver, config: Config) -> None:
         super().__init__(solver, config)
         self.program = InteriorPoint(solver, config)
-        solver.limited_values()  # Compiles it before the first sample.
 
     def finish(self) -> int:
         flags = super().finish()

@@ -76,3 +76,10 @@ def test_full_information_states_its_limit():
     with pytest.raises(DataError, match=r"holds 5 samples at most.*--smooth"):
         estimator.step(9, y[0])
     assert len(estimator.window().t) == 5
+
+
+def test_curved_inequalities_that_cannot_hold_are_named():
+    model, config = oscillator(constraint=(lambda x, v: x**2 + v**2, 0.3), method="converged")
+    config["measurements"]["position"]["error_max"] = 0.01
+    estimate = Estimator(model, config).step(0, {"position": 0.9})
+    assert "relaxed: " in estimate.status and np.isfinite(estimate.values).all()

@@ -47,7 +47,7 @@ def test_a_moving_window_starts_as_full_information_and_then_forgets(objective):
 
 @pytest.mark.parametrize("is_dae", [False, True])
 def test_ipopt_is_given_the_problem_that_the_kernels_solve(is_dae):
-    model, config = oscillator(is_dae, (lambda x, v: x**2 + v**2, 0.3), method="converged", horizon=6)
+    model, config = oscillator(is_dae, (lambda x, v: x**2 + v**2, 0.45), method="converged", horizon=6)
     config["states"]["x"]["noise_min"] = -0.01
     config["disturbances"]["gust"]["max"] = 0.05
     config["measurements"]["position"]["error_max"] = 0.06
