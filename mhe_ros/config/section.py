@@ -94,7 +94,8 @@ class Section:
         found = self.data[key]
         value = as_number(found)
         if math.isnan(value):
-            hint = "; write decimals with a point" if "," in str(found)[:40] else ""
+            has_comma = isinstance(found, str) and "," in found
+            hint = "; write decimals with a point" * has_comma
             self.fault(key, f"expected a number, found {_show(found)}{hint}")
         elif abs(value) > _LARGEST and not infinite:
             self.fault(key, f"expected a number between -1e50 and 1e50, found {found}")
@@ -193,8 +194,14 @@ def _has_length(value: Any, length: int) -> bool:
     return is_list and len(value) == length
 
 
+class _Brief(reprlib.Repr):
+    """Aliases can make a small file describe a huge value, so none is ever printed whole."""
+
+    def repr1(self, x: Any, level: int) -> str:
+        return super().repr1(dict(x) if isinstance(x, Mapping) else x, level)
+
+
 def _show(value: Any) -> str:
-    # Aliases can make a small file describe a huge value, so never print one whole.
-    brief = reprlib.Repr()
+    brief = _Brief()
     brief.maxlevel, brief.maxstring = 2, 60
-    return brief.repr(dict(value) if isinstance(value, Mapping) else value)
+    return brief.repr(value)

@@ -115,6 +115,9 @@ def test_size_limits(tmp_path):
     aliases = "".join(f"a{i}: &a{i} [{f'*a{i - 1}, ' * 9 if i else 1}]\n" for i in range(30))
     with pytest.raises(ConfigError, match="horizon: expected a number"):
         load(tmp_path, TEXT + aliases + "horizon: *a29\n")
+    aliases = "".join(f"a{i}: &a{i} {{k: [{f'*a{i - 1}, ' * 9 if i else 1}]}}\n" for i in range(30))
+    with pytest.raises(ConfigError, match="horizon: expected a number"):
+        load(tmp_path, TEXT + aliases + "horizon: [*a29]\n")
     config = parse_config(example("column", horizon=10_000))
     with pytest.raises(ConfigError, match="more than 2 GB"):
         Estimator(config.model, config)
