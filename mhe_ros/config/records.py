@@ -7,7 +7,6 @@ from pathlib import Path
 from mhe_ros.jit.views import Matrix
 from mhe_ros.model.declaration import Model
 
-
 SECONDS_IN = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
 
 

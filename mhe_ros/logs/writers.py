@@ -28,7 +28,7 @@ def table_writer(path: Path, columns: Iterable[str]) -> Iterator[TextIO]:
 
 def is_bag_name(path: Path) -> bool:
     return path.suffix in (".mcap", ".db3") or not (
-        path.suffix or path.exists() and not path.is_dir()
+        path.suffix or (path.exists() and not path.is_dir())
     )
 
 

@@ -63,7 +63,9 @@ def infeasibility(problem: Problem, is_first: int) -> float:
                     problem.noise.process_root[i], window.shock[k]
                 )
                 gap = problem.linear.defect[k, i] + noise
-                total += _in_deviations(gap, window.point[k + 1, i], _length(recursion.root[k + 1, i]))
+                total += _in_deviations(
+                    gap, window.point[k + 1, i], _length(recursion.root[k + 1, i])
+                )
         for limit in range(len(limits.kind)):
             value = limited_value(problem, k, limit, 0.0)
             excess = max(limits.lower[limit] - value, value - limits.upper[limit])

@@ -37,7 +37,9 @@ def diagnose(model, config):
 )
 def test_identifiability(rate, words):
     spots = diagnose(*lag(rate)).blind_spots
-    assert len(spots) == len(words) and all(s.words.startswith(w) for s, w in zip(spots, words, strict=True))
+    assert len(spots) == len(words) and all(
+        s.words.startswith(w) for s, w in zip(spots, words, strict=True)
+    )
 
 
 @pytest.mark.parametrize(
@@ -70,7 +72,10 @@ def test_a_step_that_is_too_long(speed, warning):
 def test_a_log_without_excitation_shows_less(cli, tmp_path):
     (tmp_path / "idle.csv").write_text("time,Q1,T1\n" + "".join(f"{k},0,22\n" for k in range(200)))
     config = example("tclab")
-    config["parameters"]["Ub"], config["parameters"]["CpS"] = {"initial": 0.01, "std": 0.01}, {"initial": 0.2, "std": 0.1}
+    config["parameters"]["Ub"], config["parameters"]["CpS"] = (
+        {"initial": 0.01, "std": 0.01},
+        {"initial": 0.2, "std": 0.1},
+    )
     printed = cli("check", write_yaml("c.yaml", config), "idle.csv")
     assert "200" in printed and "1 Hz" in printed and "not identifiable" in printed
     assert "has no column 'speed'" in cli("check", "plaza2", "idle.csv", status=2)

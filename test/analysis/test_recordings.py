@@ -18,11 +18,18 @@ def plaza2():
 
 def position_rmse(found):
     truth = read_csv(recording("plaza2/truth.csv"))
-    return np.sqrt(sum(np.mean((found[n] - np.interp(found["time"], truth["time"], truth[n])) ** 2) for n in "xy"))
+    return np.sqrt(
+        sum(
+            np.mean((found[n] - np.interp(found["time"], truth["time"], truth[n])) ** 2)
+            for n in "xy"
+        )
+    )
 
 
 def test_tclab(cli):
-    assert "interpreter" not in cli("replay", "tclab", recording("tclab/tclab_sine_test_5min_period.csv"), "-o", "out.csv")
+    assert "interpreter" not in cli(
+        "replay", "tclab", recording("tclab/tclab_sine_test_5min_period.csv"), "-o", "out.csv"
+    )
     found = read_csv("out.csv")
     assert (found["Ua"][0], found["CpH"][0]) == (0.08, 10)
     assert (found["Ua"][-1], found["CpH"][-1]) == pytest.approx((0.0417, 6.03), rel=0.05)
@@ -40,7 +47,10 @@ def test_plaza2_with_late_ranges():
     config, random = load_config("plaza2"), np.random.default_rng(0)
     messages = list(Recording(plaza2(), config).messages())
     delays = [(m.readings is not None) * random.uniform(0, 10 * config.period) for m in messages]
-    late = sorted((m._replace(received=m.t + d) for m, d in zip(messages, delays, strict=True)), key=lambda m: m.received)
+    late = sorted(
+        (m._replace(received=m.t + d) for m, d in zip(messages, delays, strict=True)),
+        key=lambda m: m.received,
+    )
 
     class Positions(Listener):
         def __init__(self, order):
@@ -57,7 +67,11 @@ def test_plaza2_with_late_ranges():
     assert delayed.stream.tallies["ranges.csv"].late > 1000
     assert np.linalg.norm(ordered.last.x[:2] - delayed.last.x[:2]) <= 0.02
     # The same two ends of a window mean that all its late data is in.
-    pairs = [(ordered.oldest[t][1], x) for t, (end, x) in delayed.oldest.items() if ordered.oldest[t][0] == end]
+    pairs = [
+        (ordered.oldest[t][1], x)
+        for t, (end, x) in delayed.oldest.items()
+        if ordered.oldest[t][0] == end
+    ]
     assert len(pairs) > 20 and max(np.linalg.norm(a - b) for a, b in pairs) <= 0.02
 
 
@@ -65,14 +79,19 @@ def test_turtlebot3(cli):
     bag = recording("turtlebot3_bag")
     cli("replay", "turtlebot3", bag, "-o", "out.csv")
     poses = [deserialiser_of(c)(data).pose.pose for c, _, data in Bag(bag).records(["/odom"])]
-    (start, first), (end, last) = ((p.position.x + 1j * p.position.y, (p.orientation.w + 1j * p.orientation.z) ** 2) for p in (poses[0], poses[-1]))
+    (start, first), (end, last) = (
+        (p.position.x + 1j * p.position.y, (p.orientation.w + 1j * p.orientation.z) ** 2)
+        for p in (poses[0], poses[-1])
+    )
     found = read_csv("out.csv")
     assert abs(found["x"][-1] + 1j * found["y"][-1] - (end - start) / first) <= 0.15
     assert abs(np.angle(np.exp(1j * found["yaw"][-1]) * first / last, deg=True)) <= 3
 
 
 def test_husky(cli):
-    assert "dropped" not in cli("replay", "husky", recording("husky_ros1_bag/test1.bag"), "-o", "out.csv")
+    assert "dropped" not in cli(
+        "replay", "husky", recording("husky_ros1_bag/test1.bag"), "-o", "out.csv"
+    )
     found = read_csv("out.csv")
     assert np.ptp(found["time"]) == pytest.approx(395, abs=1) and set(found["status"]) == {"ok"}
 
@@ -84,7 +103,10 @@ def test_pendulum(cli):
 
 def test_two_heaters_with_units_in_its_header(cli):
     log = recording("tclab_two_heaters/mimo_energy_balance_data.txt")
-    sources = {"inputs": {"Q1": {"column": "Heater 1"}}, "measurements": {"T1": {"std": 0.2, "column": "temperature 1"}}}
+    sources = {
+        "inputs": {"Q1": {"column": "Heater 1"}},
+        "measurements": {"T1": {"std": 0.2, "column": "temperature 1"}},
+    }
     cli("replay", write_yaml("c.yaml", example("tclab", **sources)), log, "-o", "out.csv")
     found, table = read_csv("out.csv"), np.loadtxt(log, delimiter=",", skiprows=1)
     assert (found["time"] == table[:, 0]).all() and np.abs(found["TS"] - table[:, 3]).mean() < 2
@@ -100,7 +122,11 @@ def test_tuning_from_values_ten_times_off(cli, name, process, sensor):
     for entry in config["measurements"].values():
         entry["std"] *= sensor
     printed = cli("tune", write_yaml("off.yaml", config), *logs, "-o", "tuned.yaml", "--jobs", 1)
-    assert 0.7 <= float(next(line for line in printed.splitlines() if "NIS per" in line).split()[-1]) <= 1.4
+    assert (
+        0.7
+        <= float(next(line for line in printed.splitlines() if "NIS per" in line).split()[-1])
+        <= 1.4
+    )
     if name == "plaza2":
         cli("replay", "tuned.yaml", *logs, "-o", "out.csv")
         assert position_rmse(read_csv("out.csv")) <= 0.4

@@ -29,11 +29,26 @@ def test_findings_and_sections(cli):
     config = example("cartpole")
     config["measurements"]["track"] |= {"std": 0.002, "gate": 8}
     config["parameters"]["length"]["max"] = 0.79
-    cli("replay", write_yaml("c.yaml", config), "log.csv", "--report", "r.html", "--truth", "log.csv")
+    cli(
+        "replay",
+        write_yaml("c.yaml", config),
+        "log.csv",
+        "--report",
+        "r.html",
+        "--truth",
+        "log.csv",
+    )
     page = Page("r.html")
     assert re.search(r"track: residuals are [23]\.\d times its std", page.text)
     assert re.search(r"length max is active in the window at \d+%", page.text)
-    for section in ("Parameters", "Innovations", "Errors against", "gated: track", "Arrival cost", "Timing"):
+    for section in (
+        "Parameters",
+        "Innovations",
+        "Errors against",
+        "gated: track",
+        "Arrival cost",
+        "Timing",
+    ):
         assert section in page.text
     assert "script" not in page.tags and all(link.startswith("#") for link in page.links)
 
@@ -42,7 +57,10 @@ def test_a_good_run_has_nothing_to_complain_of_and_a_path(cli):
     cli("simulate", "plaza2", "-o", "log.csv", "--samples", 300)
     cli("replay", "plaza2", "log.csv", "--report", "r.html", "--truth", "log.csv", "-o", "with.csv")
     cli("replay", "plaza2", "log.csv", "-o", "without.csv")
-    assert all(text in Page("r.html").text for text in ("as large as the noise levels say", "Path", "position's RMSE"))
+    assert all(
+        text in Page("r.html").text
+        for text in ("as large as the noise levels say", "Path", "position's RMSE")
+    )
     assert Path("with.csv").read_text() == Path("without.csv").read_text()
 
 
@@ -53,7 +71,15 @@ def test_names_and_units_stay_text(cli):
         f" m.ode(x, 0)\n m.output({name!r}, x, {unit!r})\n return m\n"
     )
     states = {name: {"initial": 0, "std": 1, "noise": 1, "min": 0}}
-    write_yaml("c.yaml", {"model": "m.py:m", "period": 1, "states": states, "measurements": {name: {"std": 1, "gate": 1}}})
+    write_yaml(
+        "c.yaml",
+        {
+            "model": "m.py:m",
+            "period": 1,
+            "states": states,
+            "measurements": {name: {"std": 1, "gate": 1}},
+        },
+    )
     cli("simulate", "c.yaml", "-o", "log.csv", "--samples", 50)
     cli("replay", "c.yaml", "log.csv", "-o", "out.csv", "--report", "r.html", "--truth", "log.csv")
     page = Page("r.html")

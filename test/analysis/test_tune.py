@@ -29,7 +29,12 @@ measurements:
   y1: &sensor {{std: {2}, gate: 5}}
   y2: *sensor
 """
-TRUE = {"states.x1.noise": 0.1, "states.x2.noise": 0.2, "measurements.y1.std": 0.15, "measurements.y2.std": 0.15}
+TRUE = {
+    "states.x1.noise": 0.1,
+    "states.x2.noise": 0.2,
+    "measurements.y1.std": 0.15,
+    "measurements.y2.std": 0.15,
+}
 
 
 @pytest.fixture
@@ -40,7 +45,9 @@ def tuned(cli):
 
     def run(levels, *arguments, status=0, extra=""):
         Path("off.yaml").write_text(CONFIG.format(*levels) + extra)
-        printed = cli("tune", "off.yaml", "log.csv", *arguments, "-o", "new/tuned.yaml", status=status)
+        printed = cli(
+            "tune", "off.yaml", "log.csv", *arguments, "-o", "new/tuned.yaml", status=status
+        )
         return noise_levels(load_config("new/tuned.yaml")), printed
 
     return run
@@ -50,7 +57,9 @@ def assert_recovered(levels):
     assert {key: levels[key] for key in TRUE} == pytest.approx(TRUE, rel=0.2)
 
 
-@pytest.mark.parametrize("levels", [(1, 2, 1.5), (0.01, 0.02, 0.015), (1, 0.02, 1.5), (0.01, 2, 0.015)])
+@pytest.mark.parametrize(
+    "levels", [(1, 2, 1.5), (0.01, 0.02, 0.015), (1, 0.02, 1.5), (0.01, 2, 0.015)]
+)
 def test_simulated_noise_is_recovered_from_ten_times_off(tuned, levels):
     found, printed = tuned(levels, "--jobs", 1)
     assert_recovered(found)
@@ -63,11 +72,17 @@ def test_held_values_and_comments_stay(tuned):
     found, _ = tuned((1, 0.2, 0.3), "--hold", "states.x2.noise", "--hold", "y2", "--jobs", 1)
     assert (found["states.x2.noise"], found["measurements.y2.std"]) == (0.2, 0.3)
     assert found["measurements.y1.std"] < 0.2
-    assert all(text in Path("new/tuned.yaml").read_text() for text in ("# My plant.", "# the slow one", "# Seen directly."))
+    assert all(
+        text in Path("new/tuned.yaml").read_text()
+        for text in ("# My plant.", "# the slow one", "# Seen directly.")
+    )
 
 
 def test_outliers_do_not_widen_a_gated_sensor(tuned):
-    header, table = Path("log.csv").read_text().split("\n")[0], np.loadtxt("log.csv", delimiter=",", skiprows=1)
+    header, table = (
+        Path("log.csv").read_text().split("\n")[0],
+        np.loadtxt("log.csv", delimiter=",", skiprows=1),
+    )
     table[::50, 2] += 8
     table[777, 3] = 1e12
     np.savetxt("log.csv", table, delimiter=",", header=header)
@@ -75,7 +90,12 @@ def test_outliers_do_not_widen_a_gated_sensor(tuned):
 
 
 def test_a_covariance_matrix_keeps_its_correlation(tuned):
-    found, _ = tuned((1, 2, 1.5), "--jobs", 1, extra="covariances:\n  measurement: [[2.25, 0.0225], [0.0225, 2.25]]\n")
+    found, _ = tuned(
+        (1, 2, 1.5),
+        "--jobs",
+        1,
+        extra="covariances:\n  measurement: [[2.25, 0.0225], [0.0225, 2.25]]\n",
+    )
     assert_recovered(found)
     matrix = load_config("new/tuned.yaml").covariances["measurement"]
     assert matrix[0, 1] / np.sqrt(matrix[0, 0] * matrix[1, 1]) == pytest.approx(0.01)
@@ -91,6 +111,10 @@ def test_several_logs_in_parallel_and_a_bad_one(tuned, cli, monkeypatch):
 
 
 def test_bad_requests(tuned, cli):
-    assert "did you mean" in cli("tune", "true.yaml", "log.csv", "-o", "t.yaml", "--hold", "states.x1.nois", status=2)
-    assert "nothing to fit" in cli("tune", "true.yaml", "log.csv", "-o", "t.yaml", "--hold", "*", status=2)
+    assert "did you mean" in cli(
+        "tune", "true.yaml", "log.csv", "-o", "t.yaml", "--hold", "states.x1.nois", status=2
+    )
+    assert "nothing to fit" in cli(
+        "tune", "true.yaml", "log.csv", "-o", "t.yaml", "--hold", "*", status=2
+    )
     assert "would overwrite" in cli("tune", "true.yaml", "log.csv", "-o", "true.yaml", status=2)

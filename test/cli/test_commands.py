@@ -21,20 +21,44 @@ def test_demo(cli):
 
 def test_simulate_is_seeded_and_replay_gives_the_librarys_numbers(cli):
     for name, seed in (("a.csv", 1), ("b.csv", 1), ("c.csv", 2)):
-        cli("simulate", "cartpole", "-o", name, "--seed", seed, "--samples", 80, "--input", "force=-2:2", "--set", "length=0.7")
+        cli(
+            "simulate",
+            "cartpole",
+            "-o",
+            name,
+            "--seed",
+            seed,
+            "--samples",
+            80,
+            "--input",
+            "force=-2:2",
+            "--set",
+            "length=0.7",
+        )
     assert Path("a.csv").read_text() == Path("b.csv").read_text() != Path("c.csv").read_text()
     cli("replay", "cartpole", "a.csv", "-o", "out.csv")
     log, found, estimator = read_csv("a.csv"), read_csv("out.csv"), Estimator.from_file("cartpole")
     assert list(found)[:3] == ["time", "position", "position_std"] and list(found)[-1] == "status"
     for k, t in enumerate(log["time"]):
-        estimate = estimator.step(t, [log["track"][k], log["encoder"][k]], [log["force"][k - 1] if k else 0])
-        assert (found["speed"][k], found["speed_std"][k]) == (estimate["speed"], estimate.std("speed"))
+        estimate = estimator.step(
+            t, [log["track"][k], log["encoder"][k]], [log["force"][k - 1] if k else 0]
+        )
+        assert (found["speed"][k], found["speed_std"][k]) == (
+            estimate["speed"],
+            estimate.std("speed"),
+        )
     assert log["length_true"][0] == 0.7 and estimate["length"] == pytest.approx(0.7, abs=0.02)
 
 
 def test_a_simulated_log_follows_the_configured_sources(cli):
     config = example("cartpole", time="clock", time_unit="ms")
-    config["measurements"]["track"] |= {"column": "raw", "where": {"id": "a"}, "scale": 1e-3, "offset": 2, "std_column": "s"}
+    config["measurements"]["track"] |= {
+        "column": "raw",
+        "where": {"id": "a"},
+        "scale": 1e-3,
+        "offset": 2,
+        "std_column": "s",
+    }
     config["measurements"]["encoder"] |= {"column": "raw", "where": {"id": "b"}}
     for name, source in (("plain", "cartpole"), ("odd", write_yaml("odd.yaml", config))):
         cli("simulate", source, "-o", f"{name}.csv", "--samples", 50)
@@ -70,16 +94,20 @@ def test_init_runs_at_once(cli):
 
 
 def test_init_fills_in_sources_whatever_their_names(cli):
-    names = ["Time (ms)", "Pump (%)", 'class', '"""\\ #: {x}', "1 °C", "note"]
+    names = ["Time (ms)", "Pump (%)", "class", '"""\\ #: {x}', "1 °C", "note"]
     rows = "".join(f"{100 * k};{k // 9};{k % 3};{k % 5};{k % 2};text\n" for k in range(50))
-    Path("log.csv").write_text(";".join('"' + n.replace('"', '""') + '"' for n in names) + "\n" + rows)
+    Path("log.csv").write_text(
+        ";".join('"' + n.replace('"', '""') + '"' for n in names) + "\n" + rows
+    )
     printed = cli("init", "plant", "log.csv")
     assert printed.count("10 Hz") == 4
     cli("replay", "plant.yaml", "log.csv", "-o", "out.csv")
     assert len(read_csv("out.csv")) == 8 and "period: 0.1 " in Path("plant.yaml").read_text()
 
 
-@pytest.mark.parametrize("log", ["turtlebot3_bag", "tclab_two_heaters/mimo_energy_balance_data.txt"])
+@pytest.mark.parametrize(
+    "log", ["turtlebot3_bag", "tclab_two_heaters/mimo_energy_balance_data.txt"]
+)
 def test_init_from_recordings(cli, log):
     assert " Hz" in cli("init", "plant", recording(log))
     cli("replay", "plant.yaml", recording(log), "-o", "out.csv")
@@ -91,7 +119,19 @@ def test_one_bad_log_does_not_lose_the_others(cli, jobs):
     for seed in (1, 2):
         cli("simulate", "tclab", "-o", f"run{seed}.csv", "--seed", seed, "--samples", 50)
     Path("bad.csv").write_text("time,Q1,T1\n0,1,x\n")
-    printed = cli("replay", "tclab", "run1.csv", "bad.csv", "run2.csv", "--each", "-o", "out", "--jobs", jobs, status=2)
+    printed = cli(
+        "replay",
+        "tclab",
+        "run1.csv",
+        "bad.csv",
+        "run2.csv",
+        "--each",
+        "-o",
+        "out",
+        "--jobs",
+        jobs,
+        status=2,
+    )
     assert "bad.csv, line 2" in printed and "2 of 3 logs" in printed
     cli("replay", "tclab", "run2.csv", "-o", "alone.csv")
     assert sorted(os.listdir("out")) == ["run1.csv", "run2.csv"]
@@ -105,7 +145,9 @@ def test_an_output_never_overwrites_an_input(cli):
     os.symlink("log.csv", "link.csv")
     for output in ("log.csv", "./link.csv", "tank.yaml", "tank.py"):
         assert "would overwrite" in cli("replay", "tank.yaml", "log.csv", "-o", output, status=2)
-    assert "would overwrite" in cli("replay", "tank.yaml", "log.csv", "--report", "log.csv", status=2)
+    assert "would overwrite" in cli(
+        "replay", "tank.yaml", "log.csv", "--report", "log.csv", status=2
+    )
     assert "would overwrite" in cli("simulate", "tank.yaml", "-o", "tank.yaml", status=2)
 
 
@@ -114,13 +156,17 @@ def test_exit_statuses(cli):
     assert "did you mean 'tank.yaml'" in cli("replay", "tnak.yaml", "log.csv", status=2)
     assert "there is no log" in cli("replay", "tank.yaml", "log.csv", status=2)
     cli("simulate", "tank.yaml", "-o", "log.csv", "--samples", 30)
-    Path("tank.py").write_text(Path("tank.py").read_text().replace("sqrt(level)", "sqrt(level - 99)"))
+    Path("tank.py").write_text(
+        Path("tank.py").read_text().replace("sqrt(level)", "sqrt(level - 99)")
+    )
     assert "failed at" in cli("replay", "tank.yaml", "log.csv", "-o", "out.csv", status=1)
     assert np.isfinite(read_csv("out.csv")["level"]).all()
 
 
 def start(*arguments, **options):
-    return subprocess.Popen([sys.executable, "-m", "mhe_ros", *arguments], stderr=subprocess.PIPE, **options)
+    return subprocess.Popen(
+        [sys.executable, "-m", "mhe_ros", *arguments], stderr=subprocess.PIPE, **options
+    )
 
 
 @pytest.fixture
@@ -142,6 +188,13 @@ def test_a_replay_that_is_killed_leaves_the_last_good_file(long_log, how):
 
 def test_a_full_disk_leaves_the_last_good_file(long_log):
     limit = (25_000_000, 25_000_000)
-    process = start("replay", "tclab", "log.csv", "-o", "out.csv", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, limit))
+    process = start(
+        "replay",
+        "tclab",
+        "log.csv",
+        "-o",
+        "out.csv",
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, limit),
+    )
     assert b"cannot write out.csv" in process.communicate()[1] and process.returncode == 2
     assert Path("out.csv").read_text() == "the last good file" and not list(Path().glob(".*"))

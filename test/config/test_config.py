@@ -31,7 +31,9 @@ def load(tmp_path, text, encoding="utf-8"):
     return load_config(tmp_path / "c.yaml")
 
 
-@pytest.mark.parametrize("file", sorted(example_folder().glob("*.yaml")), ids=lambda file: file.stem)
+@pytest.mark.parametrize(
+    "file", sorted(example_folder().glob("*.yaml")), ids=lambda file: file.stem
+)
 def test_the_shipped_examples_are_found_by_name(file):
     assert load_config(file.stem).files[0] == file
 
@@ -47,7 +49,11 @@ def test_as_editors_save_it(tmp_path, encoding, newline):
     "old, new, message",
     [
         ("period", "peroid", "line 3: peroid: unknown key; did you mean 'period'?"),
-        ("  temperature", "  temprature", "line 6: states.temprature: unknown name; did you mean 'temperature'?"),
+        (
+            "  temperature",
+            "  temprature",
+            "line 6: states.temprature: unknown name; did you mean 'temperature'?",
+        ),
         ("std: .5", "sdt: .5", "states.temperature.sdt: unknown key; did you mean 'std'?"),
         ("std: .5", "std: -1", "states.temperature.std: must be at least 0"),
         ("std: .5", "std: '0,5'", "write decimals with a point"),
@@ -91,9 +97,15 @@ def test_all_faults_are_reported_at_once(tmp_path):
         ({"nu": 1}, "no sensitivity update"),
         ({"tolerance": 1e-3}, "does not iterate"),
         ({"method": "converged", "objective": "max", "arrival": "smoothing"}, "sum of squares"),
-        ({"method": "one_step_ahead", "arrival": "smoothing", "prior_update": "optimal"}, "updated"),
+        (
+            {"method": "one_step_ahead", "arrival": "smoothing", "prior_update": "optimal"},
+            "updated",
+        ),
         ({"method": "one_step_ahead", "horizon": 5000}, "exact Hessian"),
-        ({"arrival": "steady_state", "parameters": {"valve": {"initial": 1, "std": 1}}}, "never be estimated"),
+        (
+            {"arrival": "steady_state", "parameters": {"valve": {"initial": 1, "std": 1}}},
+            "never be estimated",
+        ),
     ],
 )
 def test_a_combination_that_makes_no_sense_is_refused(settings, reason):
@@ -102,7 +114,9 @@ def test_a_combination_that_makes_no_sense_is_refused(settings, reason):
 
 
 def test_a_model_file_is_relative_to_the_configuration_and_its_errors_have_a_line(tmp_path):
-    (tmp_path / "mine.py").write_text("from mhe_ros.models import cstr\n\ndef bad():\n    return 1 / 0\n")
+    (tmp_path / "mine.py").write_text(
+        "from mhe_ros.models import cstr\n\ndef bad():\n    return 1 / 0\n"
+    )
     assert load(tmp_path, TEXT.replace("cstr", "mine.py:cstr")).model.name == "cstr"
     assert load(tmp_path, TEXT.replace("cstr", "mhe_ros.models:cstr")).model.name == "cstr"
     with pytest.raises(ConfigError, match=r"mine\.py, line 4: ZeroDivisionError"):
@@ -125,7 +139,10 @@ def test_size_limits(tmp_path):
 
 JUNK = st.recursive(
     st.one_of(st.none(), st.booleans(), st.integers(), st.floats(), st.text(max_size=6)),
-    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=4) | st.integers(), inner, max_size=3),
+    lambda inner: (
+        st.lists(inner, max_size=3)
+        | st.dictionaries(st.text(max_size=4) | st.integers(), inner, max_size=3)
+    ),
     max_leaves=6,
 )
 
@@ -151,10 +168,16 @@ def test_any_value_anywhere_is_accepted_or_refused_by_name(place, junk):
         assert str(error).startswith("f.yaml")
 
 
-@given(st.integers(0, len(TEXT)), st.integers(0, 9), st.text("\n\t :-[]{},&*!#'\"<|>?%@`~.01e_\x00é", max_size=6))
+@given(
+    st.integers(0, len(TEXT)),
+    st.integers(0, 9),
+    st.text("\n\t :-[]{},&*!#'\"<|>?%@`~.01e_\x00é", max_size=6),
+)
 def test_any_edit_of_the_text_is_accepted_or_refused_by_name(at, cut, inserted):
     try:
-        assert parse_config(parse_yaml(TEXT[:at] + inserted + TEXT[at + cut :], "f.yaml"), origin="f.yaml").states
+        assert parse_config(
+            parse_yaml(TEXT[:at] + inserted + TEXT[at + cut :], "f.yaml"), origin="f.yaml"
+        ).states
     except ConfigError as error:
         assert str(error).startswith("f.yaml")
 

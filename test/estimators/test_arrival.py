@@ -38,7 +38,9 @@ def test_the_qr_update_is_the_papers():
         P, s = before.prior_weight, np.append(window.x[0], window.p)[:, None]
         f, F, h, H = linearised(s, u[k - 4])
         matrix = np.block([[P, np.zeros((3, 3))], [-V @ H, np.zeros((1, 3))], [-W @ F, W]])
-        constant = np.vstack([-P @ before.prior_mean[:, None], V @ (y[k - 5] - h + H @ s), -W @ (f - F @ s)])
+        constant = np.vstack(
+            [-P @ before.prior_mean[:, None], V @ (y[k - 5] - h + H @ s), -W @ (f - F @ s)]
+        )
         Q, R = np.linalg.qr(matrix)
         weight, rho = R[3:, 3:], (Q.T @ constant)[3:, 0]
         estimator.step(k, y[k], u[k])
@@ -57,13 +59,17 @@ def test_a_fixed_weight_keeps_the_configured_std(arrival):
     estimator.step(10, y[10], u[10])
     found = estimator.diagnostics()
     assert_allclose(found.prior_weight, np.diag([5, 5, 10]), atol=1e-12)
-    assert_allclose(found.prior_mean, carried if arrival == "propagated" else [*window.x[1], *window.p])
+    assert_allclose(
+        found.prior_mean, carried if arrival == "propagated" else [*window.x[1], *window.p]
+    )
 
 
 def test_the_filter_update_predicts_from_the_estimate_of_that_time():
     estimator, linearised, y, u = logistic(arrival="filter")
     estimates = run(estimator, y, u)
-    assert_allclose(estimator.diagnostics().prior_mean, linearised(estimates[14].values, u[15])[0].ravel())
+    assert_allclose(
+        estimator.diagnostics().prior_mean, linearised(estimates[14].values, u[15])[0].ravel()
+    )
 
 
 def test_the_cost_terms_are_those_of_the_window():
@@ -74,8 +80,12 @@ def test_the_cost_terms_are_those_of_the_window():
     steps = [linearised(s[i], u[min(16 + i, 19)]) for i in range(5)]
     arrival = found.prior_weight @ (s[0] - found.prior_mean)
     assert found.arrival_cost == pytest.approx(arrival @ arrival, rel=1e-5)
-    assert found.measurement_cost == pytest.approx(sum((y[15 + i] - steps[i][2].item()) ** 2 for i in range(5)) / 0.05**2)
-    assert found.process_cost == pytest.approx(sum(((s[i + 1] - steps[i][0].ravel()) ** 2).sum() for i in range(4)) / 0.02**2, rel=1e-5)
+    assert found.measurement_cost == pytest.approx(
+        sum((y[15 + i] - steps[i][2].item()) ** 2 for i in range(5)) / 0.05**2
+    )
+    assert found.process_cost == pytest.approx(
+        sum(((s[i + 1] - steps[i][0].ravel()) ** 2).sum() for i in range(4)) / 0.02**2, rel=1e-5
+    )
 
 
 @pytest.mark.parametrize("arrival", ["qr", "filter", "smoothing", "steady_state"])
@@ -95,10 +105,16 @@ def test_without_noise_the_error_vanishes_for_a_constrained_unstable_plant(arriv
     assert errors[0] > 1 and errors[-1] < 1e-5 and values(estimates).min() >= 0
 
 
-@pytest.mark.parametrize("settings", [{"arrival": "filter"}, {"arrival": "smoothing"}, {"method": "full_information"}], ids=str)
+@pytest.mark.parametrize(
+    "settings",
+    [{"arrival": "filter"}, {"arrival": "smoothing"}, {"method": "full_information"}],
+    ids=str,
+)
 def test_one_sided_noise_beats_the_kalman_filter(settings):
     A, G, C = np.array([[0.99, 0.2], [-0.1, 0.3]]), np.array([[0], [1.0]]), np.array([[1, -3.0]])
-    system = System(A, np.zeros((2, 1)), C, G, np.zeros(2), np.ones(1), np.array([0.1]), np.zeros(2), np.ones(2))
+    system = System(
+        A, np.zeros((2, 1)), C, G, np.zeros(2), np.ones(1), np.array([0.1]), np.zeros(2), np.ones(2)
+    )
     estimator, ours, theirs = system.estimator({"w1": {"min": 0}}, horizon=10, **settings), 0, 0
     for seed in range(10):
         random, x, u = np.random.default_rng(seed), [np.zeros(2)], np.zeros((60, 1))

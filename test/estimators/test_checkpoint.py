@@ -48,7 +48,9 @@ def saved(tmp_path_factory):
 
 
 def test_another_model_is_refused_by_name(saved):
-    with pytest.raises(DataError, match=r"tank\.json is of another model, 'tank': its states are level"):
+    with pytest.raises(
+        DataError, match=r"tank\.json is of another model, 'tank': its states are level"
+    ):
         Estimator(*oscillator()).load(saved)
     model, config = tank()
     model.dynamics["level"] *= 1.01
@@ -91,7 +93,13 @@ def places(value):
             yield from places(value[key])
 
 
-JUNK = st.one_of(st.none(), st.integers(), st.floats(), st.text(max_size=3), st.lists(st.integers(-2, 9), max_size=3))
+JUNK = st.one_of(
+    st.none(),
+    st.integers(),
+    st.floats(),
+    st.text(max_size=3),
+    st.lists(st.integers(-2, 9), max_size=3),
+)
 
 
 @given(st.integers(0, 10**6), JUNK)
@@ -99,7 +107,9 @@ def test_nonsense_under_a_valid_checksum_is_refused_or_harmless(saved, place, ju
     whole = json.loads(saved.read_text())
     parent, key = (found := list(places(whole["content"])))[place % len(found)]
     parent[key] = junk
-    (path := saved.with_name("edited.json")).write_text(json.dumps(whole | {"sha256": _digest(whole["content"])}))
+    (path := saved.with_name("edited.json")).write_text(
+        json.dumps(whole | {"sha256": _digest(whole["content"])})
+    )
     estimator = Estimator(*tank())
     with contextlib.suppress(DataError):
         estimator.load(path)

@@ -43,7 +43,8 @@ def compare(model, config, is_dae):
 
 
 @pytest.mark.parametrize(
-    "kind, is_dae", [(k, dae) for k in [*LIMITS, *CONSTRAINTS] for dae in (False, True) if dae or k != "force max"]
+    "kind, is_dae",
+    [(k, dae) for k in [*LIMITS, *CONSTRAINTS] for dae in (False, True) if dae or k != "force max"],
 )
 def test_each_kind_of_inequality_and_loss(kind, is_dae):
     model, config = oscillator(is_dae, CONSTRAINTS.get(kind), method="converged")

@@ -117,7 +117,9 @@ def test_set_state_and_reset():
     valve = estimator.step(*samples[0])["valve"]
     estimator.set_state({"level": 2.0}, std={"level": 0.01})
     estimate = estimator.step(30.000001, None)
-    assert (estimate["level"], estimate.std("level"), estimate["valve"]) == pytest.approx((2, 0.01, valve), rel=1e-3)
+    assert (estimate["level"], estimate.std("level"), estimate["valve"]) == pytest.approx(
+        (2, 0.01, valve), rel=1e-3
+    )
     estimator.reset()
     assert_array_equal(rest_of(estimator, samples), rest_of(Estimator(*tank()), samples))
 
@@ -137,10 +139,19 @@ def test_angles_wrap_in_residuals_and_results(method):
     m.ode(angle, rate)
     m.ode(rate, 0)
     m.output("encoder", angle, angle=True)
-    states = {"angle": {"initial": 3, "std": 0.1}, "rate": {"initial": 0.9, "std": 0.2, "noise": 0.01}}
-    estimator = Estimator(m, {"method": method, "states": states, "measurements": {"encoder": {"std": 0.01}}})
+    states = {
+        "angle": {"initial": 3, "std": 0.1},
+        "rate": {"initial": 0.9, "std": 0.2, "noise": 0.01},
+    }
+    estimator = Estimator(
+        m, {"method": method, "states": states, "measurements": {"encoder": {"std": 0.01}}}
+    )
     truth = np.angle(np.exp(1j * (3 + np.arange(40))))
-    assert_allclose(values(run(estimator, truth % (2 * np.pi)))[3:], np.column_stack([truth, np.ones(40)])[3:], atol=1e-3)
+    assert_allclose(
+        values(run(estimator, truth % (2 * np.pi)))[3:],
+        np.column_stack([truth, np.ones(40)])[3:],
+        atol=1e-3,
+    )
     assert np.abs(estimator.window().x[:, 0]).max() <= np.pi
 
 

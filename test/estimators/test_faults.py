@@ -18,7 +18,9 @@ SETTINGS = [
 
 
 def is_finite(estimate):
-    return all(np.isfinite(part).all() for part in (estimate.values, estimate.stds, estimate.covariance))
+    return all(
+        np.isfinite(part).all() for part in (estimate.values, estimate.stds, estimate.covariance)
+    )
 
 
 @pytest.mark.parametrize("where", ["reading", "input"])
@@ -40,7 +42,9 @@ def test_one_absurd_sample_is_forgotten_within_a_few_windows(settings, where):
 def test_an_absurd_first_sample():
     estimator, (_, samples) = Estimator(*tank()), running_tank()
     assert estimator.step(0, 1e12).status == "gated: gauge"
-    assert [estimator.step(*sample) for sample in samples][-1]["valve"] == pytest.approx(0.2, abs=0.01)
+    assert [estimator.step(*sample) for sample in samples][-1]["valve"] == pytest.approx(
+        0.2, abs=0.01
+    )
 
 
 def test_a_gate_lets_a_real_jump_through():
@@ -65,7 +69,9 @@ def scalar(rate, output=lambda x: x, **settings):
 
 
 @pytest.mark.parametrize("settings", [*SETTINGS, {"integrator": "radau"}], ids=str)
-@pytest.mark.parametrize("rate", [lambda x: -0.1 * ca.sqrt(x), lambda x: 0.01 * ca.exp(x**2)], ids=["root", "escape"])
+@pytest.mark.parametrize(
+    "rate", [lambda x: -0.1 * ca.sqrt(x), lambda x: 0.01 * ca.exp(x**2)], ids=["root", "escape"]
+)
 def test_a_model_that_fails_is_reported_and_recovers(rate, settings):
     estimates = run(scalar(rate, **settings), [1.0] * 8 + [-9.0] * 8 + [1.0] * 30)
     assert all(map(is_finite, estimates))
@@ -79,8 +85,15 @@ def test_a_singular_jacobian_on_the_way():
     m.ode(x, -0.2 + 0 * z)
     m.equation(z**2 - x)
     m.output("y", x)
-    config = {"period": 1, "states": {"x": {"initial": 1, "std": 1, "noise": 0.3}}, "algebraics": {"z": {"initial": 1}}}
-    estimates = run(Estimator(m, config | {"horizon": 4, "measurements": {"y": {"std": 0.01}}}), [1, 0.5, 0, -0.5] + [4] * 25)
+    config = {
+        "period": 1,
+        "states": {"x": {"initial": 1, "std": 1, "noise": 0.3}},
+        "algebraics": {"z": {"initial": 1}},
+    }
+    estimates = run(
+        Estimator(m, config | {"horizon": 4, "measurements": {"y": {"std": 0.01}}}),
+        [1, 0.5, 0, -0.5] + [4] * 25,
+    )
     assert all(map(is_finite, estimates)) and "model_failed" in estimates[3].status
     assert estimates[-1].status == "ok" and abs(estimates[-1]["z"]) == pytest.approx(2, abs=0.01)
 
@@ -97,7 +110,9 @@ def test_a_gap_too_long_to_integrate_restarts():
 
 
 NUMBERS = st.one_of(st.floats(-2, 2), st.floats(-2, 2), st.floats(), st.sampled_from(ABSURD))
-CALLS = st.tuples(st.sampled_from(["step", "step", "insert", "set_input"]), st.floats(1e-9, 3), NUMBERS, NUMBERS)
+CALLS = st.tuples(
+    st.sampled_from(["step", "step", "insert", "set_input"]), st.floats(1e-9, 3), NUMBERS, NUMBERS
+)
 
 
 @pytest.mark.filterwarnings("error")
@@ -112,6 +127,12 @@ def test_any_sequence_of_calls_gives_finite_estimates(settings, is_dae, calls):
             estimator.set_input(t + gap - 1, [first])
             continue
         t += gap * (call == "step")
-        estimate = estimator.step(t, [first, second]) if call == "step" else estimator.insert(t - gap, [first, second])
-        assert estimate is None or (is_finite(estimate) and (estimate["damping"] >= 0 or "relaxed" in estimate.status))
+        estimate = (
+            estimator.step(t, [first, second])
+            if call == "step"
+            else estimator.insert(t - gap, [first, second])
+        )
+        assert estimate is None or (
+            is_finite(estimate) and (estimate["damping"] >= 0 or "relaxed" in estimate.status)
+        )
     assert np.isfinite(values([estimator.step(t + 1, None)])).all()

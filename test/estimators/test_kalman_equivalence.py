@@ -76,7 +76,10 @@ def test_correlated_noise_and_weights_that_change():
     _, y, u = system.simulate(50, missing=0.2)
     root, correlation = 0.1 * random.normal(size=(4, 4)), np.array([[1, 0.7], [0.7, 1]])
     stds = random.uniform(0.1, 1, y.shape)
-    matrices = {"process": root @ root.T, "measurement": correlation * np.outer(*[system.sensor] * 2)}
+    matrices = {
+        "process": root @ root.T,
+        "measurement": correlation * np.outer(*[system.sensor] * 2),
+    }
     estimator = system.estimator(horizon=6, covariances=matrices)
     estimates = [estimator.step(k, y[k], u[k], std=stds[k]) for k in range(50)]
     Q = system.Q - np.diag(system.noise**2) + root @ root.T
@@ -102,12 +105,20 @@ def test_uneven_times_gaps_and_a_constant_parameter(integrator):
     gaps = random.choice([0.01, 0.1, 0.13, 3.0], 99)
     times, y, inputs = np.cumsum([5, *gaps]), random.normal(size=(100, 1)), random.normal(size=100)
     steps = [
-        (np.array([[1, h, h * h / 2], [0, 1, h], [0, 0, 1]]), given * np.array([h * h / 2, h, 0]), np.diag([0, 0.09 * h, 0]))
+        (
+            np.array([[1, h, h * h / 2], [0, 1, h], [0, 0, 1]]),
+            given * np.array([h * h / 2, h, 0]),
+            np.diag([0, 0.09 * h, 0]),
+        )
         for h, given in zip(gaps, inputs[1:], strict=True)
     ]
-    expected = kalman(np.array([0, 1, 0]), np.diag([1, 4, 0.25]), steps, np.eye(1, 3), np.diag([0.04]), y)
+    expected = kalman(
+        np.array([0, 1, 0]), np.diag([1, 4, 0.25]), steps, np.eye(1, 3), np.diag([0.04]), y
+    )
     estimator = Estimator(m, config)
-    assert_equal_to([estimator.step(*sample) for sample in zip(times, y, inputs, strict=True)], *expected[:2])
+    assert_equal_to(
+        [estimator.step(*sample) for sample in zip(times, y, inputs, strict=True)], *expected[:2]
+    )
 
 
 def test_a_discrete_model_steps_through_a_gap():

@@ -34,7 +34,10 @@ def test_max_does_not_forget_the_outlier():
 
 
 def test_mix_without_its_weight_is_sum():
-    assert_allclose(*(values(run(walk(**s), OUTLIER)) for s in ({}, {"objective": "mix", "delta": 0})), atol=1e-6)
+    assert_allclose(
+        *(values(run(walk(**s), OUTLIER)) for s in ({}, {"objective": "mix", "delta": 0})),
+        atol=1e-6,
+    )
 
 
 @pytest.mark.parametrize("objective", ["mix", "max"])
@@ -47,7 +50,9 @@ def test_a_moving_window_starts_as_full_information_and_then_forgets(objective):
 
 @pytest.mark.parametrize("is_dae", [False, True])
 def test_ipopt_is_given_the_problem_that_the_kernels_solve(is_dae):
-    model, config = oscillator(is_dae, (lambda x, v: x**2 + v**2, 0.45), method="converged", horizon=6)
+    model, config = oscillator(
+        is_dae, (lambda x, v: x**2 + v**2, 0.45), method="converged", horizon=6
+    )
     config["states"]["x"]["noise_min"] = -0.01
     config["disturbances"]["gust"]["max"] = 0.05
     config["measurements"]["position"]["error_max"] = 0.06

@@ -13,7 +13,12 @@ CASES = {
     "implicit": {"integrator": "implicit_euler"},
     "curved constraint": {"constraint": (lambda x, v: x**2 + 4 * v**2, 0.36)},
     "bound": {"parameters": {"damping": {"initial": 0.4, "std": 0.2, "min": 0.7}}},
-    "robust": {"measurements": {"position": {"std": 0.05, "loss": "cauchy"}, "load": {"std": 0.1, "loss": "huber"}}},
+    "robust": {
+        "measurements": {
+            "position": {"std": 0.05, "loss": "cauchy"},
+            "load": {"std": 0.1, "loss": "huber"},
+        }
+    },
 }
 
 
@@ -92,7 +97,10 @@ def test_an_update_that_cannot_be_projected_is_rejected():
     m.next(x, x)
     m.output("y", x)
     m.constraint("steep", ca.exp(10 * x), max=np.e**10)
-    config = {"states": {"x": {"initial": 0, "std": 1, "noise": 5}}, "measurements": {"y": {"std": 0.1}}}
+    config = {
+        "states": {"x": {"initial": 0, "std": 1, "noise": 5}},
+        "measurements": {"y": {"std": 0.1}},
+    }
     estimator = Estimator(m, config | {"method": "one_step_ahead"})
     estimator.step(0, 0.0)
     estimate = estimator.step(1, 4.0)

@@ -13,7 +13,9 @@ from support.systems import oscillator, simulated
 def smoothed(model, config, feed):
     feed(estimator := ArchivingEstimator(model, config))
     parsed = parse_config(config, model)
-    return [estimate for segment in estimator.take_segments() for estimate in smooth(parsed, segment)]
+    return [
+        estimate for segment in estimator.take_segments() for estimate in smooth(parsed, segment)
+    ]
 
 
 def test_it_is_the_rauch_tung_striebel_smoother():
@@ -59,7 +61,9 @@ def test_a_parameter_with_noise_drifts():
     }
     y = np.random.default_rng(0).normal(size=(50, 1)).cumsum(axis=0)
     steps = [(np.array([[0.5, 1, 0], [0, 1, 0], [0, 0, 1]]), 0, np.diag([0.01, 0, 0.04]))] * 49
-    *_, means, covariances = kalman(np.zeros(3), np.eye(3), steps, np.array([[1.0, 0, 1]]), np.diag([0.09]), y)
+    *_, means, covariances = kalman(
+        np.zeros(3), np.eye(3), steps, np.array([[1.0, 0, 1]]), np.diag([0.09]), y
+    )
     estimates = smoothed(m, config, lambda e: run(e, y))
     assert_allclose(values(estimates), means, atol=1e-8)
     assert_allclose([e.covariance for e in estimates], covariances, atol=1e-8)

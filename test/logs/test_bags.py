@@ -23,14 +23,30 @@ def write_bag(path, storage=MCAP, compression=None, part=slice(None)):
     if compression:
         writer.set_compression(rosbag2.CompressionMode[compression], rosbag2.CompressionFormat.ZSTD)
     with writer:
-        kinds = {"/temperature": "sensor_msgs/msg/Temperature", "/heater": "std_msgs/msg/Float64", "/quiet": "std_msgs/msg/Float64"}
-        topics = {topic: writer.add_connection(topic, kind, typestore=store) for topic, kind in kinds.items()}
-        odd = writer.add_connection("/odd", "odd_msgs/msg/Odd", msgdef="not a definition ((", rihs01="RIHS01_" + "0" * 64)
+        kinds = {
+            "/temperature": "sensor_msgs/msg/Temperature",
+            "/heater": "std_msgs/msg/Float64",
+            "/quiet": "std_msgs/msg/Float64",
+        }
+        topics = {
+            topic: writer.add_connection(topic, kind, typestore=store)
+            for topic, kind in kinds.items()
+        }
+        odd = writer.add_connection(
+            "/odd", "odd_msgs/msg/Odd", msgdef="not a definition ((", rihs01="RIHS01_" + "0" * 64
+        )
         for k in range(COUNT)[part]:
             stamp = START + k * 10**9
-            contents = {"/temperature": {"header": header(stamp), "temperature": READINGS[k]}, "/heater": {"data": k % 7}}
+            contents = {
+                "/temperature": {"header": header(stamp), "temperature": READINGS[k]},
+                "/heater": {"data": k % 7},
+            }
             for topic, content in contents.items():
-                writer.write(topics[topic], stamp, store.serialize_cdr(build(kinds[topic], content), kinds[topic]))
+                writer.write(
+                    topics[topic],
+                    stamp,
+                    store.serialize_cdr(build(kinds[topic], content), kinds[topic]),
+                )
             writer.write(odd, stamp, b"junk")
     return path
 
@@ -41,17 +57,34 @@ def write_ros1(path):
     with rosbag1.Writer(path) as writer:
         for k in range(COUNT):
             stamped = types["Header"](k, types["Time"](START // 10**9 + k, 0), "")
-            for topic, message in (("temperature", types["Temperature"](stamped, READINGS[k], 0)), ("/heater", types["Float64"](k % 7))):
+            for topic, message in (
+                ("temperature", types["Temperature"](stamped, READINGS[k], 0)),
+                ("/heater", types["Float64"](k % 7)),
+            ):
                 known = [c for c in writer.connections if c.topic == topic]
-                connection = known[0] if known else writer.add_connection(topic, message.__msgtype__, typestore=store)
-                writer.write(connection, START + k * 10**9, store.serialize_ros1(message, message.__msgtype__))
+                connection = (
+                    known[0]
+                    if known
+                    else writer.add_connection(topic, message.__msgtype__, typestore=store)
+                )
+                writer.write(
+                    connection,
+                    START + k * 10**9,
+                    store.serialize_ros1(message, message.__msgtype__),
+                )
     return path
 
 
 @pytest.fixture
 def expected(cli, tmp_path):
-    sources = {"inputs": {"Q1": {"topic": "/heater"}}, "measurements": {"T1": {"std": 0.12, "topic": "temperature", "field": "temperature"}}}
-    publish = [{"type": "float64", "topic": "heater_temperature", "value": "TH"}, {"type": "tf", "pose": {"x": "TH"}}]
+    sources = {
+        "inputs": {"Q1": {"topic": "/heater"}},
+        "measurements": {"T1": {"std": 0.12, "topic": "temperature", "field": "temperature"}},
+    }
+    publish = [
+        {"type": "float64", "topic": "heater_temperature", "value": "TH"},
+        {"type": "tf", "pose": {"x": "TH"}},
+    ]
     write_yaml("c.yaml", example("tclab", **sources, publish=publish))
     rows = "".join(f"{START // 10**9 + k},{k % 7},{y!r}\n" for k, y in enumerate(READINGS.tolist()))
     (tmp_path / "log.csv").write_text("time,Q1,T1\n" + rows)
@@ -66,7 +99,9 @@ def bare(folder):
 def split(path):
     path.mkdir()
     for i in range(11):
-        bare(write_bag(path.with_name(f"run_{i}"), part=slice(190 * i, 190 * i + 190))).rename(path / f"run_{i}.mcap")
+        bare(write_bag(path.with_name(f"run_{i}"), part=slice(190 * i, 190 * i + 190))).rename(
+            path / f"run_{i}.mcap"
+        )
     return path
 
 
@@ -99,11 +134,15 @@ def test_each_kind_of_bag_gives_the_numbers_of_the_csv_file(cli, tmp_path, expec
     assert_array_equal(read_csv("out.csv")["TH"], expected)
 
 
-@pytest.mark.parametrize("kind", ["bare mcap", "bare sqlite", "ros1", "compressed chunks", "bare compressed file"])
+@pytest.mark.parametrize(
+    "kind", ["bare mcap", "bare sqlite", "ros1", "compressed chunks", "bare compressed file"]
+)
 def test_a_truncated_bag_gives_what_is_readable(cli, tmp_path, expected, kind):
     file = BAGS[kind](tmp_path / "bag")
     file = bare(file) if file.is_dir() else file
-    file.write_bytes(file.read_bytes()[: file.stat().st_size * (3 if kind == "compressed chunks" else 7) // 10])
+    file.write_bytes(
+        file.read_bytes()[: file.stat().st_size * (3 if kind == "compressed chunks" else 7) // 10]
+    )
     assert "truncated or damaged" in cli("replay", "c.yaml", file, "-o", "out.csv")
     found = read_csv("out.csv")["TH"]
     assert len(found) > 200
@@ -113,19 +152,33 @@ def test_a_truncated_bag_gives_what_is_readable(cli, tmp_path, expected, kind):
 @pytest.mark.parametrize(
     "source, message",
     [
-        ({"topic": "/temp"}, "has no topic /temp; its topics are /heater (2000), /odd (2000), /temperature (2000)"),
+        (
+            {"topic": "/temp"},
+            "has no topic /temp; its topics are /heater (2000), /odd (2000), /temperature (2000)",
+        ),
         ({"topic": "/quiet"}, "has no message on /quiet; its topics are /heater"),
         ({"topic": "/temperature", "field": "temp"}, "there is no field 'temp'"),
         ({"topic": "/odd"}, "odd_msgs/msg/Odd, whose definition is unreadable"),
     ],
 )
 def test_a_source_that_the_bag_lacks(cli, tmp_path, source, message):
-    write_yaml("c.yaml", example("tclab", inputs={"Q1": {"topic": "/heater"}}, measurements={"T1": {"std": 1, **source}}))
-    assert message in cli("replay", "c.yaml", write_bag(tmp_path / "bag"), "-o", "out.csv", status=2)
+    write_yaml(
+        "c.yaml",
+        example(
+            "tclab", inputs={"Q1": {"topic": "/heater"}}, measurements={"T1": {"std": 1, **source}}
+        ),
+    )
+    assert message in cli(
+        "replay", "c.yaml", write_bag(tmp_path / "bag"), "-o", "out.csv", status=2
+    )
     assert not (tmp_path / "out.csv").exists()
 
 
-@pytest.mark.parametrize("name, content", [("a.mcap", b""), ("a.db3", b"text"), ("a.zstd", zstd.compress(b"text"))], ids=range(3))
+@pytest.mark.parametrize(
+    "name, content",
+    [("a.mcap", b""), ("a.db3", b"text"), ("a.zstd", zstd.compress(b"text"))],
+    ids=range(3),
+)
 def test_a_file_that_is_no_bag(cli, tmp_path, name, content):
     (tmp_path / name).write_bytes(content)
     assert f"{name} is " in cli("replay", "tclab", name, status=2)
@@ -135,8 +188,12 @@ def test_a_file_that_is_no_bag(cli, tmp_path, name, content):
 def test_the_output_may_be_a_bag(cli, tmp_path, expected, name):
     cli("replay", "c.yaml", "log.csv", "-o", name)
     with rosbag2.Reader(tmp_path / name) as reader:
-        assert {"/mhe/estimate", "/mhe/values/TH", "/heater_temperature", "/tf"} <= set(reader.topics)
-    messages = [deserialiser_of(c)(data) for c, _, data in Bag(tmp_path / name).records(["/mhe/estimate"])]
+        assert {"/mhe/estimate", "/mhe/values/TH", "/heater_temperature", "/tf"} <= set(
+            reader.topics
+        )
+    messages = [
+        deserialiser_of(c)(data) for c, _, data in Bag(tmp_path / name).records(["/mhe/estimate"])
+    ]
     assert_allclose([m.values[0] for m in messages], expected, rtol=0)
     assert messages[1].header.stamp.sec == START // 10**9 + 1 and not list(tmp_path.glob(".*"))
 

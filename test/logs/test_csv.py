@@ -24,7 +24,9 @@ def read(folder, *texts, encoding="utf-8", **settings):
     for path, text in zip(paths, texts, strict=True):
         path.write_bytes(text.encode(encoding))
     messages = Recording(paths, parse_config(CONFIG | settings, MODEL)).messages()
-    return np.array([[m.t, *(np.nan if p is None else p[0] for p in (m.inputs, m.readings))] for m in messages])
+    return np.array(
+        [[m.t, *(np.nan if p is None else p[0] for p in (m.inputs, m.readings))] for m in messages]
+    )
 
 
 def with_times(times, name="time"):
@@ -75,8 +77,17 @@ def test_encodings(tmp_path, encoding):
 
 @pytest.mark.parametrize(
     "pattern",
-    ["170000000{}", "170000000{}000", "170000000{}000000000", "2023-11-14T22:13:2{}Z", "2023-11-14 23:13:2{}.000+01:00",
-     "14.11.2023 22:13:2{}", "11/14/2023 10:13:2{} PM", "14/11/2023 22:13:2{}", "2023/11/14 22:13:2{}"],
+    [
+        "170000000{}",
+        "170000000{}000",
+        "170000000{}000000000",
+        "2023-11-14T22:13:2{}Z",
+        "2023-11-14 23:13:2{}.000+01:00",
+        "14.11.2023 22:13:2{}",
+        "11/14/2023 10:13:2{} PM",
+        "14/11/2023 22:13:2{}",
+        "2023/11/14 22:13:2{}",
+    ],
 )
 def test_times(tmp_path, pattern):
     found = read(tmp_path, with_times(map(pattern.format, range(4))))
@@ -84,19 +95,32 @@ def test_times(tmp_path, pattern):
 
 
 def test_a_date_and_a_time_column(tmp_path):
-    times = ["2023-01-01,23:59:58", "2023-01-01,23:59:59", "2023-01-02,00:00:00", "2023-01-02,00:00:01"]
+    times = [
+        "2023-01-01,23:59:58",
+        "2023-01-01,23:59:59",
+        "2023-01-02,00:00:00",
+        "2023-01-02,00:00:01",
+    ]
     assert_array_equal(np.diff(read(tmp_path, with_times(times, "Date,Time"))[:, 0]), [1, 1, 1])
 
 
 def test_plotjuggler(tmp_path):
     text = "__time,/other/x,/pump/data,/tank/position/z\n0,,0.5,\n0.5,7,,\n1,,,1.25\n"
-    sources = {"inputs": {"inflow": {"topic": "/pump"}}, "measurements": {"gauge": {"std": 1, "topic": "/tank", "field": "position.z"}}}
+    sources = {
+        "inputs": {"inflow": {"topic": "/pump"}},
+        "measurements": {"gauge": {"std": 1, "topic": "/tank", "field": "position.z"}},
+    }
     assert_array_equal(read(tmp_path, text, **sources), [[0, 0.5, np.nan], [1, np.nan, 1.25]])
 
 
 def test_files_merge_by_time_and_sources_apply(tmp_path):
     gauge = {"std": 1, "column": "r", "where": {"id": "b"}, "scale": 2, "offset": 1, "delay": 0.5}
-    found = read(tmp_path, "t,inflow\n0,1\n2,3\n", "t,id,r\n1,a,9\n1.5,b,1\n2.5,b,2\n", measurements={"gauge": gauge})
+    found = read(
+        tmp_path,
+        "t,inflow\n0,1\n2,3\n",
+        "t,id,r\n1,a,9\n1.5,b,1\n2.5,b,2\n",
+        measurements={"gauge": gauge},
+    )
     assert_array_equal(found, [[0, 1, np.nan], [1, np.nan, 3], [2, 3, 5]])
 
 
@@ -114,13 +138,22 @@ def test_files_merge_by_time_and_sources_apply(tmp_path):
         (CLEAN.replace("2,0.25,-1.5", "2,0.25"), "line 4: it has 2 cells"),
         (CLEAN.replace("-1.5", '"-1,5"'), "line 4, column 'gauge': '-1,5' and line 2's '1.25'"),
         (CLEAN.replace("-1.5", '"1,000.5"'), "thousands"),
-        ("time\tinflow\tgauge\n0\t1\t1,250\n1\t1\t2,500\n", "line 2, column 'gauge': the ',' in '1,250' may be"),
-        ("time;inflow;gauge\n0;0,5;1.250\n1;1;2.500\n", "line 2, column 'gauge': the '.' in '1.250' may be"),
+        (
+            "time\tinflow\tgauge\n0\t1\t1,250\n1\t1\t2,500\n",
+            "line 2, column 'gauge': the ',' in '1,250' may be",
+        ),
+        (
+            "time;inflow;gauge\n0;0,5;1.250\n1;1;2.500\n",
+            "line 2, column 'gauge': the '.' in '1.250' may be",
+        ),
         (CLEAN.replace("-1.5", '"-1.5'), "line 4: a quote is not closed"),
         (CLEAN.replace("2,0.25", ",0.25"), "line 4, column 'time': the row has values and no time"),
         (with_times([0, 1000, 2000, 3000]), "`time_unit: ms`"),
         (with_times(f"0{k + 1}/02/2023 10:00:00" for k in range(4)), "day/month or month/day"),
-        (with_times(["23:59:58", "23:59:59", "00:00:00", "00:00:01"]), "line 4, column 'time': '00:00:00' may be on the next day"),
+        (
+            with_times(["23:59:58", "23:59:59", "00:00:00", "00:00:01"]),
+            "line 4, column 'time': '00:00:00' may be on the next day",
+        ),
         (CLEAN + "4,1," + "9" * 2_000_000, "line 6: it is longer than 1 MB"),
         (CLEAN + "4,\0\0,1\n", "line 6: this is not text"),
     ],
@@ -151,16 +184,31 @@ CELLS = st.one_of(st.floats(allow_infinity=False), st.floats(-9, 9).map(lambda x
 )
 def test_what_is_written_is_read(tmp_path_factory, rows, marks, missing, title, encoding):
     table = np.array([[k + 0.5, *row] for k, row in enumerate(rows)])
-    lines = [["time", "inflow", "gauge"], *([missing if x != x else repr(x).replace(".", marks[1]) for x in row] for row in table.tolist())]
+    lines = [
+        ["time", "inflow", "gauge"],
+        *(
+            [missing if x != x else repr(x).replace(".", marks[1]) for x in row]
+            for row in table.tolist()
+        ),
+    ]
     text = title + "".join(marks[0].join(line) + "\n" for line in lines)
     assert_array_equal(read(tmp_path_factory.getbasetemp(), text, encoding=encoding), table)
 
 
-@given(st.sampled_from(sorted(FORMS)), st.integers(0, 90), st.integers(0, 5), st.text('\n\r\t ,;"#.-:/019eT\0é', max_size=5))
+@given(
+    st.sampled_from(sorted(FORMS)),
+    st.integers(0, 90),
+    st.integers(0, 5),
+    st.text('\n\r\t ,;"#.-:/019eT\0é', max_size=5),
+)
 def test_any_edit_is_read_in_order_or_refused_by_name(tmp_path_factory, form, at, cut, inserted):
     try:
-        found = read(tmp_path_factory.getbasetemp(), FORMS[form][:at] + inserted + FORMS[form][at + cut :])
+        found = read(
+            tmp_path_factory.getbasetemp(), FORMS[form][:at] + inserted + FORMS[form][at + cut :]
+        )
     except DataError as error:
         assert "log.csv" in str(error)
     else:
-        assert not found.size or (np.isfinite(found[:, 0]).all() and (np.diff(found[:, 0]) >= 0).all())
+        assert not found.size or (
+            np.isfinite(found[:, 0]).all() and (np.diff(found[:, 0]) >= 0).all()
+        )

@@ -19,10 +19,16 @@ from mhe_ros import Estimator, Model, ModelError, linear_model
         (lambda m, x: m.ode(x, ca.MX.sym("k")), "SX expression, not MX"),
         (lambda m, x: m.ode(x, math.nan), "use casadi.sqrt"),
         (lambda m, x: (m.ode(x, 0), m.next(m.state("y"), 0)), "cannot be mixed"),
-        (lambda m, x: (m.ode(x, 0), m.algebraic("z"), m.check()), "1 algebraic states and 0 equations"),
+        (
+            lambda m, x: (m.ode(x, 0), m.algebraic("z"), m.check()),
+            "1 algebraic states and 0 equations",
+        ),
         (lambda m, x: m.output("y", m.disturbance("w")), "uses the disturbance 'w'"),
         (lambda m, x: m.constraint("c", x), "needs min, max or both"),
-        (lambda m, x: linear_model(A=np.eye(2), C=[1, 2, 3]), r"C must be finite and of shape \(1, 2\)"),
+        (
+            lambda m, x: linear_model(A=np.eye(2), C=[1, 2, 3]),
+            r"C must be finite and of shape \(1, 2\)",
+        ),
         (lambda m, x: linear_model(A=1, C=1, X=([[1], [2]], [1])), "h of X"),
     ],
 )

@@ -14,7 +14,10 @@ from support.linear import run, values
 from support.systems import oscillator, simulated
 
 STAGE, PUSH = np.array([0.8, -0.3, 0.4, 0.1]), np.array([0.5])
-CASES = [("rk4", False), *((method, dae) for method in ("implicit_euler", "radau") for dae in (False, True))]
+CASES = [
+    ("rk4", False),
+    *((method, dae) for method in ("implicit_euler", "radau") for dae in (False, True)),
+]
 
 
 def simulator(method, is_dae):
@@ -36,8 +39,12 @@ def exact(is_dae, span):
 @pytest.mark.parametrize("method, is_dae", CASES)
 def test_the_order_of_convergence(method, is_dae):
     plant, truth = simulator(method, is_dae), exact(is_dae, 1.0)
-    coarse, fine = (np.linalg.norm(plant.advance(STAGE, PUSH, 1.0, h)[:2] - truth) for h in (1 / 16, 1 / 32))
-    assert np.log2(coarse / fine) == pytest.approx({"rk4": 4, "implicit_euler": 1, "radau": 5}[method], abs=0.2)
+    coarse, fine = (
+        np.linalg.norm(plant.advance(STAGE, PUSH, 1.0, h)[:2] - truth) for h in (1 / 16, 1 / 32)
+    )
+    assert np.log2(coarse / fine) == pytest.approx(
+        {"rk4": 4, "implicit_euler": 1, "radau": 5}[method], abs=0.2
+    )
 
 
 @pytest.mark.parametrize("method, is_dae", CASES)
@@ -45,7 +52,9 @@ def test_sensitivities_equal_finite_differences(method, is_dae):
     plant = simulator(method, is_dae)
 
     def differences(function, at):
-        return np.array([function(at + d) - function(at - d) for d in 1e-6 * np.eye(len(at))]).T / 2e-6
+        return (
+            np.array([function(at + d) - function(at - d) for d in 1e-6 * np.eye(len(at))]).T / 2e-6
+        )
 
     expected = differences(lambda v: plant.advance(v, PUSH, 1.0, 0.3)[:2], STAGE)
     plant.advance(STAGE, PUSH, 1.0, 0.3)
@@ -55,7 +64,9 @@ def test_sensitivities_equal_finite_differences(method, is_dae):
 
 
 def test_a_long_gap_is_sub_stepped():
-    model, config = oscillator(states={"x": {"initial": 0.8, "std": 1}, "v": {"initial": -0.3, "std": 1}})
+    model, config = oscillator(
+        states={"x": {"initial": 0.8, "std": 1}, "v": {"initial": -0.3, "std": 1}}
+    )
     model.dynamics["v"] += 0.1 * (1 + 0.5 * model.states[0].expression ** 2)
     estimator = Estimator(model, config)
     estimator.step(0, None)
@@ -70,7 +81,12 @@ def test_stiffness_is_reported(integrator, status, caplog):
     m.ode(fast, 1000 * (slow - fast))
     m.output("y", fast)
     states = {name: {"initial": 1, "std": 0.1, "noise": 0.01} for name in ("slow", "fast")}
-    config = {"period": 1, "integrator": integrator, "states": states, "measurements": {"y": {"std": 0.01}}}
+    config = {
+        "period": 1,
+        "integrator": integrator,
+        "states": states,
+        "measurements": {"y": {"std": 0.01}},
+    }
     last = run(Estimator(m, config), np.exp(-0.1 * np.arange(10)))[-1]
     assert last.status == status and last["slow"] == pytest.approx(np.exp(-0.9), abs=1e-3)
     assert caplog.text.count("too stiff for rk4") == (integrator == "rk4")
@@ -84,7 +100,9 @@ def dae(*equations, discrete=False, **algebraics):
         m.equation(equation(x, a, b))
     m.output("y", b)
     states = {"x": {"initial": 4, "std": 0.1, "noise": 0.01}}
-    return Estimator(m, {"states": states, "algebraics": algebraics, "measurements": {"y": {"std": 0.1}}})
+    return Estimator(
+        m, {"states": states, "algebraics": algebraics, "measurements": {"y": {"std": 0.1}}}
+    )
 
 
 @pytest.mark.parametrize("bound, root", [({"min": 0}, 2), ({"max": 0}, -2)])

@@ -60,7 +60,9 @@ def test_a_damaged_library_is_compiled_anew(cache, monkeypatch):
     assert (other / library.name).stat().st_size > 3000
 
 
-@pytest.mark.parametrize("fault", ["other users can write", "belongs to another user", "Not a directory"])
+@pytest.mark.parametrize(
+    "fault", ["other users can write", "belongs to another user", "Not a directory"]
+)
 def test_an_unfit_cache_is_not_used(cache, monkeypatch, caplog, fault):
     if fault == "Not a directory":
         cache.touch()
@@ -83,7 +85,9 @@ def test_damaged_kernels_are_compiled_anew_by_two_processes_at_once(tmp_path):
 
     def start():
         environment = os.environ | {"MHE_ROS_CACHE": str(tmp_path)}
-        return subprocess.Popen([sys.executable, "-c", program], env=environment, stdout=subprocess.PIPE)
+        return subprocess.Popen(
+            [sys.executable, "-c", program], env=environment, stdout=subprocess.PIPE
+        )
 
     assert start().communicate()[0] == b"0\n"
     files = list(tmp_path.rglob("*.nb?"))

@@ -18,7 +18,13 @@ FACES = np.array([[1.0, 1, 0], [1, 1, 0], [2, 2, 0], [1, 0, 0], [0, -1, 1], [1, 
 def solve_qp(rows, targets, normals, lower, upper):
     """min ‖rows · v - targets‖² with lower ≤ normals · v ≤ upper. None if that is infeasible."""
     daqp = pytest.importorskip("daqp")
-    arrays = (rows.T @ rows, -rows.T @ targets, normals, np.minimum(upper, 1e30), np.maximum(lower, -1e30))
+    arrays = (
+        rows.T @ rows,
+        -rows.T @ targets,
+        normals,
+        np.minimum(upper, 1e30),
+        np.maximum(lower, -1e30),
+    )
     solution, _, status, _ = daqp.solve(*map(np.ascontiguousarray, arrays), primal_tol=1e-10)
     return solution if status > 0 else None
 
@@ -26,16 +32,24 @@ def solve_qp(rows, targets, normals, lower, upper):
 @functools.cache
 def system_with_faces(seed):
     system = System.random(seed, nx=3)
-    return system, linear_model(A=system.A, B=system.B, C=system.C, G=system.G, X=(FACES, [1, 1, 2, 1, 0.5, 1.5]))
+    return system, linear_model(
+        A=system.A, B=system.B, C=system.C, G=system.G, X=(FACES, [1, 1, 2, 1, 0.5, 1.5])
+    )
 
 
-@given(st.integers(0, 3), st.integers(0, 10**6), st.integers(1, 9), st.sampled_from([0.0, 0.1, 1.0]))
+@given(
+    st.integers(0, 3), st.integers(0, 10**6), st.integers(1, 9), st.sampled_from([0.0, 0.1, 1.0])
+)
 def test_random_constrained_linear_problems(structure, seed, samples, width):
     """The faces repeat, depend on each other and on a bound, and the range of w may be a point."""
     system, model = system_with_faces(structure)
     _, y, u = system.simulate(samples, seed, missing=0.2)
     u = 0.2 * u
-    limits = {"x1": {"min": -1, "max": 1, "noise_max": 0.3}, "w1": {"min": -width, "max": width}, "y2": {"error_max": 3}}
+    limits = {
+        "x1": {"min": -1, "max": 1, "noise_max": 0.3},
+        "w1": {"min": -width, "max": width},
+        "y2": {"error_max": 3},
+    }
     estimator = Estimator(model, system.config(limits, horizon=10))
     estimate = run(estimator, y, u)[-1]
 
@@ -45,17 +59,30 @@ def test_random_constrained_linear_problems(structure, seed, samples, width):
     rows, targets, faces, states = [np.eye(size)], [np.zeros(size)], [], []
     for k in range(samples):
         if k:
-            w, noise = np.split(np.eye(4, size, 4 * k - 1) * np.append(system.disturbance, system.noise)[:, None], [1])
-            offset, flow = system.A @ offset + system.B @ u[k], system.A @ flow + system.G @ w + noise
+            w, noise = np.split(
+                np.eye(4, size, 4 * k - 1) * np.append(system.disturbance, system.noise)[:, None],
+                [1],
+            )
+            offset, flow = (
+                system.A @ offset + system.B @ u[k],
+                system.A @ flow + system.G @ w + noise,
+            )
             faces += [(w[0], -width, width), (noise[0], -np.inf, 0.3)]
         states.append((offset, flow))
         for j in np.flatnonzero(~np.isnan(y[k])):
             rows.append(system.C[j] @ flow / system.sensor[j])
             targets.append([(y[k, j] - system.C[j] @ offset) / system.sensor[j]])
-            faces += [(system.C[j] @ flow, y[k, j] - system.C[j] @ offset - 3, np.inf)] * int(j == 1)
-        faces += [(f @ flow, -np.inf, c.max - f @ offset) for f, c in zip(FACES, model.constraints, strict=True)]
+            faces += [(system.C[j] @ flow, y[k, j] - system.C[j] @ offset - 3, np.inf)] * int(
+                j == 1
+            )
+        faces += [
+            (f @ flow, -np.inf, c.max - f @ offset)
+            for f, c in zip(FACES, model.constraints, strict=True)
+        ]
         faces.append((flow[0], -1 - offset[0], 1 - offset[0]))
-    best = solve_qp(np.vstack(rows), np.concatenate(targets), *map(np.array, zip(*faces, strict=True)))
+    best = solve_qp(
+        np.vstack(rows), np.concatenate(targets), *map(np.array, zip(*faces, strict=True))
+    )
     assert ("relaxed" in estimate.status) == (best is None)
     if best is not None:
         assert_allclose(estimator.window().x, [o + f @ best for o, f in states], atol=1e-6)
@@ -69,8 +96,12 @@ def test_one_step_on_a_nonlinear_model_solves_the_qp_of_its_linearisation():
     m.next(b, f[1])
     m.output("y", h)
     function = ca.Function("f", [x], [f, ca.jacobian(f, x), h, ca.jacobian(h, x)])
-    states = {name: {"initial": 1, "std": 0.3, "noise": 0.05, "min": 0.9, "max": 1.15} for name in "ab"}
-    estimator = Estimator(m, {"horizon": 5, "starts": 1, "states": states, "measurements": {"y": {"std": 0.05}}})
+    states = {
+        name: {"initial": 1, "std": 0.3, "noise": 0.05, "min": 0.9, "max": 1.15} for name in "ab"
+    }
+    estimator = Estimator(
+        m, {"horizon": 5, "starts": 1, "states": states, "measurements": {"y": {"std": 0.05}}}
+    )
     y = 2 + 0.6 * np.sin(np.arange(15) / 2)
     run(estimator, y[:-1])
     points = estimator.window().x[1:]
@@ -85,7 +116,9 @@ def test_one_step_on_a_nonlinear_model_solves_the_qp_of_its_linearisation():
         if k < 5:
             rows += [(pick[k + 1] - F @ pick[k]) / 0.05]
             targets += [(value[:, 0] - F @ point) / 0.05]
-    best = solve_qp(np.vstack(rows), np.concatenate(targets), np.eye(12), np.full(12, 0.9), np.full(12, 1.15))
+    best = solve_qp(
+        np.vstack(rows), np.concatenate(targets), np.eye(12), np.full(12, 0.9), np.full(12, 1.15)
+    )
     assert prior.active
     assert_allclose(estimator.window().x.ravel(), best, atol=1e-9)
 

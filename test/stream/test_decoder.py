@@ -14,7 +14,9 @@ from support.systems import tank
 STAMPED = {"header": header(5_250_000_000, "left")}
 QUATERNION = dict(zip("xyzw", Rotation.from_euler("xyz", [0.1, -0.2, 3.0]).as_quat(), strict=True))
 IMU = build("sensor_msgs/msg/Imu", STAMPED | {"orientation": QUATERNION})
-JOINTS = build("sensor_msgs/msg/JointState", STAMPED | {"name": ["hip", "knee"], "position": [1, 2]})
+JOINTS = build(
+    "sensor_msgs/msg/JointState", STAMPED | {"name": ["hip", "knee"], "position": [1, 2]}
+)
 ARRAY = build("std_msgs/msg/Float32MultiArray", {"data": [1, 2, 3]})
 
 
@@ -34,7 +36,12 @@ def decode(message, **source):
         (JOINTS, {"field": "position[0]", "where": {"header.frame_id": "left"}}, 5.25, 1),
         (ARRAY, {"field": "data[2]"}, 7, 3),
         (build("std_msgs/msg/Int32", {"data": 4}), {}, 7, 4),
-        (build("mhe_ros/msg/Sample", STAMPED | {"names": ["inflow", "gauge"], "values": [1, 2]}), {}, 5.25, 2),
+        (
+            build("mhe_ros/msg/Sample", STAMPED | {"names": ["inflow", "gauge"], "values": [1, 2]}),
+            {},
+            5.25,
+            2,
+        ),
     ],
 )
 def test_sources(message, source, t, value):
@@ -42,7 +49,14 @@ def test_sources(message, source, t, value):
     assert (found.t, found.readings[0]) == pytest.approx((t, value))
 
 
-@pytest.mark.parametrize("source", [{"field": "position[toe]"}, {"field": "velocity[0]"}, {"field": "position[0]", "where": {"header.frame_id": "right"}}])
+@pytest.mark.parametrize(
+    "source",
+    [
+        {"field": "position[toe]"},
+        {"field": "velocity[0]"},
+        {"field": "position[0]", "where": {"header.frame_id": "right"}},
+    ],
+)
 def test_a_message_about_something_else_gives_nothing(source):
     assert decode(JOINTS, **source) == []
 
@@ -62,8 +76,13 @@ def test_a_wrong_field_is_named(message, source, text):
         decode(message, **source)
 
 
-@pytest.mark.parametrize("variance, std", [(0.04, 0.4), (0, None), (-1, None), (1e9, None), (1e-30, None), (math.nan, None)])
+@pytest.mark.parametrize(
+    "variance, std",
+    [(0.04, 0.4), (0, None), (-1, None), (1e9, None), (1e-30, None), (math.nan, None)],
+)
 def test_a_variance_from_the_message(variance, std):
     imu = build("sensor_msgs/msg/Imu", {"angular_velocity_covariance": np.full(9, variance)})
-    (found,) = decode(imu, field="angular_velocity.z", variance_field="angular_velocity_covariance[8]", scale=-2)
+    (found,) = decode(
+        imu, field="angular_velocity.z", variance_field="angular_velocity_covariance[8]", scale=-2
+    )
     assert found.stds is None if std is None else found.stds[0] == pytest.approx(std)

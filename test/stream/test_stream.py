@@ -42,7 +42,9 @@ def message(topic, t, value=1.0, received=None):
     received = t if received is None else received
     readings = {"y1": [value, np.nan], "y2": [np.nan, value]}.get(topic)
     parts = (np.array([value]), None) if readings is None else (None, np.array(readings))
-    return Message(topic, t, *parts, None, received, nanoseconds(t), None if t else nanoseconds(received))
+    return Message(
+        topic, t, *parts, None, received, nanoseconds(t), None if t else nanoseconds(received)
+    )
 
 
 def regular(count, start=T0, topic="y1"):
@@ -55,9 +57,14 @@ TOPICS = st.sampled_from(["y1", "y2", "u1"])
 @given(st.lists(st.tuples(TOPICS, st.floats(-1, 1), st.integers(0, 8)), min_size=1, max_size=40))
 def test_any_order_within_the_window_ends_as_the_order_of_time(plan):
     timed = [message(topic, T0 + 0.05 * (k + 1), value) for k, (topic, value, _) in enumerate(plan)]
-    shuffled = sorted((m._replace(received=m.t + 0.05 * p[2]) for m, p in zip(timed, plan, strict=True)), key=lambda m: m.received)
+    shuffled = sorted(
+        (m._replace(received=m.t + 0.05 * p[2]) for m, p in zip(timed, plan, strict=True)),
+        key=lambda m: m.received,
+    )
     ends = [message("y1", T0)], [message("y1", T0 + 3)]
-    ordered, late = (Recorder().feed(ends[0] + messages + ends[1]) for messages in (timed, shuffled))
+    ordered, late = (
+        Recorder().feed(ends[0] + messages + ends[1]) for messages in (timed, shuffled)
+    )
     assert not any(tally.dropped for tally in late.stream.tallies.values())
     assert_allclose(late.estimates[-1].values, ordered.estimates[-1].values, atol=1e-9)
     assert_allclose(late.estimates[-1].covariance, ordered.estimates[-1].covariance, atol=1e-9)
@@ -67,10 +74,18 @@ STAMPS = st.one_of(st.floats(-2, 0.3), st.floats(-0.1, 0.1), st.sampled_from([0.
 VALUES = st.one_of(st.floats(-1, 1), st.floats())
 
 
-@given(st.sampled_from(["rti", "one_step_ahead", "ekf"]), st.lists(st.tuples(TOPICS, STAMPS, VALUES, st.booleans()), max_size=40))
+@given(
+    st.sampled_from(["rti", "one_step_ahead", "ekf"]),
+    st.lists(st.tuples(TOPICS, STAMPS, VALUES, st.booleans()), max_size=40),
+)
 def test_timers_change_nothing_and_every_message_is_accounted_for(method, plan):
     messages = regular(3) + [
-        message(topic, 0.0 if offset == -T0 else T0 + 0.3 + 0.02 * k + offset, value, T0 + 0.3 + 0.02 * k)
+        message(
+            topic,
+            0.0 if offset == -T0 else T0 + 0.3 + 0.02 * k + offset,
+            value,
+            T0 + 0.3 + 0.02 * k,
+        )
         for k, (topic, offset, value, _) in enumerate(plan)
     ]
     plain, timed = Recorder(method=method).feed(messages), Recorder(method=method)
@@ -87,7 +102,12 @@ def test_timers_change_nothing_and_every_message_is_accounted_for(method, plan):
 
 @pytest.mark.parametrize(
     "t, reason",
-    [(T0 + 1.9, reasons.REPEATED), (T0, reasons.TOO_LATE), (0.0, reasons.ZERO_STAMP), (2e9, reasons.FUTURE)],
+    [
+        (T0 + 1.9, reasons.REPEATED),
+        (T0, reasons.TOO_LATE),
+        (0.0, reasons.ZERO_STAMP),
+        (2e9, reasons.FUTURE),
+    ],
 )
 def test_a_bad_stamp_is_counted_and_does_no_harm(t, reason):
     good = regular(40)
@@ -124,7 +144,10 @@ def test_silence_gives_predictions_that_change_no_later_estimate():
     assert len(predictions) > 20 and {e.status for e in predictions} == {"predicted"}
     assert (np.diff([e.std("x1") for e in recorder.estimates[19:]]) > 0).all()
     assert_allclose(predictions[0].x, recorder.stream.estimator.predict(predictions[0].t).x)
-    assert_array_equal(recorder.feed(after).estimates[-1].values, Recorder().feed(before + after).estimates[-1].values)
+    assert_array_equal(
+        recorder.feed(after).estimates[-1].values,
+        Recorder().feed(before + after).estimates[-1].values,
+    )
 
 
 def test_inputs_without_readings_take_bounded_memory():

@@ -46,7 +46,10 @@ def solve_plainly(model, config, readings, inputs):
         return sum(((vector[i] - e.get("initial", 0)) / e["std"]) ** 2 for i, e in entries)
 
     f = function(model.dynamics[state.name] for state in model.states)
-    g, h, c = (function(q.expression for q in x) for x in (model.equations, model.outputs, model.constraints))
+    g, h, c = (
+        function(q.expression for q in x)
+        for x in (model.equations, model.outputs, model.constraints)
+    )
     xs, zs = ([unknown(section) for _ in readings] for section in ("states", "algebraics"))
     p, method = unknown("parameters"), config["integrator"]["method"]
     cost += penalty(xs[0], "states") + penalty(p, "parameters")
@@ -74,7 +77,9 @@ def solve_plainly(model, config, readings, inputs):
             k3 = f(x + dt / 2 * k2, z, *known)
             end = x + dt / 6 * (k1 + 2 * k2 + 2 * k3 + f(x + dt * k3, z, *known))
         else:
-            stages = [(unknown("states", False), unknown("algebraics", False)) for _ in TABLES[method]]
+            stages = [
+                (unknown("states", False), unknown("algebraics", False)) for _ in TABLES[method]
+            ]
             for row, (end, inner) in zip(TABLES[method], stages, strict=True):
                 slope = sum(a * f(*stage, *known) for a, stage in zip(row, stages, strict=True))
                 opti.subject_to(ca.vertcat(end - x - dt * slope, g(end, inner, *known)) == 0)

@@ -57,7 +57,12 @@ def simulated(model, config, samples, seed=0, **scenario):
     """The truth, the readings, and the input that acted before each sample."""
     moments = list(simulate(parse_config(config, model), Scenario(samples, seed, **scenario)))
     _, inputs, readings, truth = (np.array(part) for part in zip(*moments, strict=True))
-    first = [[(config.get("inputs") or {}).get(u.name, {}).get("initial", inputs[0, j]) for j, u in enumerate(model.inputs)]]
+    first = [
+        [
+            (config.get("inputs") or {}).get(u.name, {}).get("initial", inputs[0, j])
+            for j, u in enumerate(model.inputs)
+        ]
+    ]
     return truth, readings, np.vstack([first, inputs[:-1]])
 
 
