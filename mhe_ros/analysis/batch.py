@@ -1,6 +1,7 @@
 """Replaying many logs as separate runs, on all cores."""
 
 import logging
+import os
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
@@ -47,12 +48,14 @@ def replay_each(config: Config, job: Job, workers: int) -> Iterator[Outcome]:
         min(joblib.effective_n_jobs(workers), len(jobs)), return_as="generator"
     )
     with progress(len(jobs), "logs") as advance:
-        for outcome in parallel(joblib.delayed(_replay_one)(config.files[0], one) for one in jobs):
+        task = joblib.delayed(_replay_one)
+        for outcome in parallel(task(Path.cwd(), config.files[0], one) for one in jobs):
             advance(1)
             yield outcome
 
 
-def _replay_one(config_file: Path, job: Job) -> Outcome:
+def _replay_one(folder: Path, config_file: Path, job: Job) -> Outcome:
+    os.chdir(folder)  # joblib keeps its workers between jobs.
     logger, collector = logging.getLogger("mhe_ros"), _Collector()
     usual, logger.handlers = logger.handlers, [collector]
     try:

@@ -68,7 +68,7 @@ def check(config: Config, logs: Sequence[Path] = ()) -> Diagnosis:
         last = last or estimator._timeline.progress.last
         inputs, diagnosis.samples = (
             np.where(np.isnan(given), inputs, given),
-            diagnosis.samples + is_read.any(),
+            diagnosis.samples + bool(is_read.any()),
         )
         if not sensitivity.has_room and diagnosis.samples > 2 * len(config.estimated):
             break
@@ -114,7 +114,8 @@ def _invented_run(config: Config, diagnosis: Diagnosis) -> Run:
         )
     inputs = np.array(list(itertools.islice(input_steps(config, Scenario()), _SAMPLES)))
     readings = np.zeros((_SAMPLES, len(config.measurements)))
-    return Run((config.period or 1.0) * np.arange(_SAMPLES), inputs, readings, readings * np.nan)
+    times = (config.period or 1.0) * np.arange(_SAMPLES, dtype=float)
+    return Run(times, inputs, readings, readings * np.nan)
 
 
 def _logged_run(config: Config, logs: Sequence[Path], diagnosis: Diagnosis) -> Run:
@@ -135,7 +136,8 @@ def _logged_run(config: Config, logs: Sequence[Path], diagnosis: Diagnosis) -> R
     steps = np.diff(run.t[run.is_sample])
     if config.period and steps.size and not 1 / 3 < steps.mean() / config.period < 3:
         diagnosis.warnings.append(
-            f"Samples are {steps.mean():.3g} s apart on average, and `period` is {config.period:g} s."
+            f"Samples are {steps.mean():.3g} s apart on average, "
+            f"and `period` is {config.period:g} s."
         )
     return run
 

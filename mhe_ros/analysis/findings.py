@@ -60,7 +60,7 @@ def _about_sensors(config: Config, history: History) -> Iterator[str]:
             )
         if abs(mean) > max(0.3, chance) * size:
             side = "above" if mean > 0 else "below"
-            yield f"{sensor.name}: readings lie {side} the model, by {abs(mean):.2g} std on average."
+            yield f"{sensor.name}: readings average {abs(mean):.2g} std {side} the model."
         elif size and (memory := history.lagged[j] / history.squares[j]) > max(0.3, chance):
             yield (
                 f"{sensor.name}: successive residuals are correlated ({memory:.2f}), so the model "

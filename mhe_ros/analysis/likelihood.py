@@ -16,6 +16,7 @@ from mhe_ros.estimators.estimator import Estimator
 from mhe_ros.estimators.results import Estimate, parts_of
 from mhe_ros.estimators.status import OK, words_of
 from mhe_ros.jit.views import Matrix, Vector
+from mhe_ros.stream.message import rows_with_values
 
 # What a sample costs at which the filter lost its way, so that losing it never pays.
 _LOST = 1e4
@@ -32,9 +33,7 @@ class Innovations(NamedTuple):
 
 
 def estimates_along(estimator: Estimator, run: Run) -> list[Estimate]:
-    has_inputs, has_stds = (
-        (~np.isnan(part)).any(axis=1).tolist() for part in (run.inputs, run.stds)
-    )
+    has_inputs, has_stds = rows_with_values(run.inputs), rows_with_values(run.stds)
     estimates = []
     for k, (t, is_sample) in enumerate(zip(run.t.tolist(), run.is_sample.tolist(), strict=True)):
         if has_inputs[k]:

@@ -53,7 +53,7 @@ class Sensitivity:
         exact = 1e-3 * np.abs(rows).max(axis=1, initial=1e-100)
         self._rows.append(rows / np.where(stds > 0, stds, exact)[:, None])
         if len(self._rows) > 200:
-            self._rows = [np.linalg.qr(np.vstack(self._rows), mode="r")]
+            self._rows = [np.asarray(np.linalg.qr(np.vstack(self._rows), mode="r"))]
 
     def blind_spots(self) -> list[BlindSpot]:
         rows = np.vstack(self._rows)[:, self._is_unknown]

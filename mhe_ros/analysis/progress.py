@@ -15,9 +15,9 @@ Item = TypeVar("Item")
 def progress(
     total: int | None, unit: str, is_shown: bool = True
 ) -> Iterator[Callable[[int], object]]:
-    """A function that advances the bar. Away from a terminal, only long jobs show it, and rarely."""
+    """A function that advances the bar. Away from a terminal, only long jobs show it."""
     pace = {"delay": 0.3} if sys.stderr.isatty() else {"delay": 2.0, "mininterval": 5.0}
-    with tqdm(total=total, unit=f" {unit}", leave=False, disable=not is_shown, **pace) as bar:  # type: ignore[call-overload]
+    with tqdm(total=total, unit=f" {unit}", leave=False, disable=not is_shown, **pace) as bar:
         yield bar.update
 
 

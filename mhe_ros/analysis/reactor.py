@@ -15,7 +15,7 @@ from mhe_ros.estimators.estimator import Estimator
 from mhe_ros.files import replacing
 from mhe_ros.jit.views import Matrix, Vector
 from mhe_ros.model.declaration import stack
-from mhe_ros.models import cstr
+from mhe_ros.models.cstr import cstr
 
 SAMPLES, FOULING_AT = 400, 200
 NAMES = ("concentration", "temperature", "heat_transfer")

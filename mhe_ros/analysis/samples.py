@@ -30,7 +30,7 @@ class Run(NamedTuple):
 
 
 def run_of(messages: Iterable[Message], config: Config, most_samples: int) -> Run:
-    """The first samples. Bad stamps are sorted out as the node does, and late data is put in place."""
+    """The first samples, without those that the node would drop, and with late ones in place."""
     kept: list[Message] = []
     guard = StampGuard(
         config.jump_limit or max(10.0, 100 * (config.period or 0)), lambda *_: None, kept.clear

@@ -109,7 +109,7 @@ def _from_log(series: Sequence[Series]) -> tuple[str, dict[str, str]]:
     taken = set(_TAKEN)
     lines: dict[str, list[str]] = {"states": [], "inputs": [], "measurements": []}
     body = [
-        "    # So far each state only wanders. Put the physics into the m.ode calls, with inputs and",
+        "    # So far each state only wanders. Put the physics into m.ode, with inputs and",
         '    # parameters such as gain = m.parameter("gain"), in CasADi\'s functions (ca.sin).',
     ]
     for signal in inputs:

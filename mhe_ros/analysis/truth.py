@@ -24,7 +24,7 @@ class Score(NamedTuple):
 
 
 class Truth:
-    """`NAME_true` is the column of each estimated quantity, or in a file with none of those, `NAME`."""
+    """A quantity's column is `NAME_true`, or in a file with none of those, `NAME`."""
 
     def __init__(self, path: Path, config: Config) -> None:
         require_log(path)
@@ -55,7 +55,7 @@ class Truth:
         self._count, self._squares, self._largest, self._inside = np.zeros((4, len(config.names)))
 
     def compare(self, t: Vector, values: Matrix, stds: Matrix) -> Matrix:
-        """Add these estimates to the scores, and return their errors. NaN where there is no truth."""
+        """Score these estimates, and return their errors. NaN where there is no truth."""
         errors = np.full(values.shape, np.nan)
         for i, (times, curve) in self._curves.items():
             near = slice(max(times.searchsorted(t.min()) - 1, 0), times.searchsorted(t.max()) + 1)

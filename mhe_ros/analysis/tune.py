@@ -114,7 +114,9 @@ def tune(config: Config, runs: Sequence[Run], free: Sequence[str], workers: int 
 
 
 class _Search:
-    def __init__(self, config: Config, runs: Sequence[Run], free: Sequence[str], workers: int):
+    def __init__(
+        self, config: Config, runs: Sequence[Run], free: Sequence[str], workers: int
+    ) -> None:
         self._config, self._free, self._job = config, free, uuid.uuid4()
         self.runs = [run._replace(readings=run.readings.copy()) for run in runs]
         self.origin = np.log([noise_levels(config)[key] for key in free])

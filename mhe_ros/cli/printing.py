@@ -96,9 +96,8 @@ def print_diagnosis(config: Config, diagnosis: Diagnosis) -> None:
             word += ", but only weakly"
         verdicts.append((v.name, word, f"{v.std:.2g}", f"{std:.2g}"))
     under = "the log's inputs" if diagnosis.sources else "random input steps"
-    print(
-        f"\nOver {diagnosis.samples} samples{f' under {under}' * bool(config.inputs)}:\n{table(verdicts)}\n"
-    )
+    print(f"\nOver {diagnosis.samples} samples{f' under {under}' * bool(config.inputs)}:")
+    print(f"{table(verdicts)}\n")
     # The many faint directions of a long chain of states would bury what matters.
     shown = [spot for spot in spots if not spot.fades or len(spot.change) < 4][:10]
     for spot in shown:
@@ -145,7 +144,8 @@ def print_tuning(config: Config, tuning: Tuning) -> None:
         print("warning: the fit had not settled. Tune again, from the new file.")
     if not 0.5 < after.nis < 2:
         print(
-            "warning: the later samples do not fit these levels. The noise changes, or the model is off."
+            "warning: the later samples do not fit these levels. "
+            "The noise changes, or the model is off."
         )
 
 

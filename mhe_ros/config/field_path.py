@@ -20,7 +20,7 @@ class Step(NamedTuple):
 
 def parse_path(text: str) -> tuple[Step, ...]:
     """Raises ValueError, which says where the path goes wrong."""
-    text, steps, at = text.strip(), [], 0
+    text, steps, at = text.strip(), list[Step](), 0
     while at < len(text) or not steps:
         found = _STEP.match(text, at) if len(text) <= _LONGEST else None
         if found is None:

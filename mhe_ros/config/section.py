@@ -34,7 +34,9 @@ def as_number(value: Any) -> float:
 class Section:
     """Every key that is asked for counts as known. `finish` reports the others."""
 
-    def __init__(self, data: Any, origin: str, path: str = "", parent: "Section | None" = None):
+    def __init__(
+        self, data: Any, origin: str, path: str = "", parent: "Section | None" = None
+    ) -> None:
         self.origin, self.path = origin, path
         self.faults: list[str] = parent.faults if parent else []
         self._sections: list[Section] = parent._sections if parent else []

@@ -26,7 +26,8 @@ class Segment:
 
     def column(self, name: str) -> Matrix:
         kind = np.int64 if name == "use" else np.float64
-        return np.frombuffer(self.nodes[name], kind).reshape(self.size, -1)
+        rows: Any = np.frombuffer(self.nodes[name], kind)
+        return rows.reshape(self.size, -1)
 
 
 class ArchivingSolver(Solver):

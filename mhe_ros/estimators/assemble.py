@@ -59,8 +59,9 @@ def _check_size(config: Config) -> None:
     functions = len(config.measurements) + len(config.model.constraints) + len(config.algebraics)
     if max(width, functions) > MOST_VARIABLES:
         raise ConfigError(
-            f"{config.origin}: the model has {width} states, estimated parameters and disturbances, "
-            f"and {functions} outputs, constraints and algebraic states; {MOST_VARIABLES} of "
+            f"{config.origin}: the model has {width} states, estimated parameters and "
+            f"disturbances, and {functions} outputs, constraints and algebraic states; "
+            f"{MOST_VARIABLES} of "
             "either are the most"
         )
     node_bytes = 8 * padded(width) * (3 * width + 2 * functions + 80)
@@ -78,7 +79,7 @@ def root_of(stds: Sequence[float], covariance: Matrix | None) -> Matrix:
         values, vectors = np.linalg.eigh(correlation_of(covariance))
         values[values < 1e-14] = 0
         size = len(covariance)
-        root[:size, :size] = np.linalg.qr((vectors * np.sqrt(values)).T, mode="r").T
+        root[:size, :size] = np.transpose(np.linalg.qr((vectors * np.sqrt(values)).T, mode="r"))
     return np.array(stds)[:, None] * root
 
 

@@ -15,7 +15,9 @@ Values = Mapping[str, float | None] | Sequence[float | None] | Vector | float | 
 class Channels:
     """Named entries of a buffer. `declared` may have further names, whose values are not used."""
 
-    def __init__(self, label: str, buffer: Vector, used: Sequence[str], declared: Sequence[str]):
+    def __init__(
+        self, label: str, buffer: Vector, used: Sequence[str], declared: Sequence[str]
+    ) -> None:
         self._label, self.buffer, self._shape = label, buffer, buffer.shape
         self._used, self._declared = list(used), list(declared)
         self._places: dict[str, int | None] = dict.fromkeys(declared)

@@ -8,12 +8,15 @@ import functools
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg
 
 from mhe_ros.config.records import Config
 from mhe_ros.estimators import stages
-from mhe_ros.jit.views import Matrix, Stack, Vector
+from mhe_ros.jit.views import Matrix, Stack
 from mhe_ros.solver.records import BINDING, CAUCHY, HUBER, Problem
+
+Indices = NDArray[np.intp]
 
 
 class Condensed:
@@ -40,7 +43,7 @@ class Condensed:
                 flow[k + 1, nx:ns] = flow[k, nx:ns]
         return flow
 
-    def limit_normals(self, flow: Stack, nodes: Vector, limits: Vector) -> Matrix:
+    def limit_normals(self, flow: Stack, nodes: Indices, limits: Indices) -> Matrix:
         """The gradient in ξ of each pair of a node and a limit."""
         problem, (size, nv, _), ns = self._problem, flow.shape, self._problem.plant.ns
         normals = np.einsum("cv,cvx->cx", self._on_stage(nodes, limits), flow[nodes])
@@ -76,7 +79,7 @@ class Condensed:
             return None
         return np.asarray(linalg.solve_triangular(factor, free.T, lower=True, check_finite=False).T)
 
-    def _hessian(self, flow: Stack, nodes: Vector, limits: Vector, normals: Matrix) -> Matrix:
+    def _hessian(self, flow: Stack, nodes: Indices, limits: Indices, normals: Matrix) -> Matrix:
         problem, window, (size, nv, length) = self._problem, self._problem.window, flow.shape
         nx, ns, jacobian = problem.plant.nx, problem.plant.ns, self._jacobian(size)
         errors, whitening = stages.residuals(problem, slice(size))
@@ -118,7 +121,7 @@ class Condensed:
         is_finite = linear.is_finite[:nodes, :, None] == 1
         return np.where(is_finite, linear.jacobian[:nodes, :, : self._problem.plant.nv], 0)
 
-    def _on_stage(self, nodes: Vector, limits: Vector) -> Matrix:
+    def _on_stage(self, nodes: Indices, limits: Indices) -> Matrix:
         jacobian = self._jacobian(int(nodes.max(initial=0)) + 1)[nodes]
         return self._weights[0][limits] + np.einsum(
             "cf,cfv->cv", self._weights[1][limits], jacobian

@@ -62,6 +62,6 @@ def _weight(root: Matrix) -> tuple[Matrix, float]:
     left, values, _ = np.linalg.svd(root / stds[:, None])
     is_free = values > 1e-15
     inverse = (left * np.divide(1, values, out=np.zeros_like(values), where=is_free)).T / stds
-    weight = np.linalg.qr(inverse, mode="r")
+    weight = np.asarray(np.linalg.qr(inverse, mode="r"))
     weight *= np.where(np.diag(weight) < 0, -1.0, 1.0)[:, None]
     return weight, float(np.linalg.cond(weight)) if is_free.all() else math.inf

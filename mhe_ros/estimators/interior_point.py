@@ -44,7 +44,7 @@ class InteriorPoint:
         scale = np.where(scale > 1e-9 * np.abs(point) + 1e-100, scale, np.abs(point) + (point == 0))
         program = self._program(tuple(len(lengths) for _, lengths in steps))
         start = [np.zeros(size * nv), window.shock[:size, :nv], window.arrival_shock[:ns]]
-        start += [[0.0]] * (self._config.method.objective != "sum")
+        start += [np.zeros(1)] * (self._config.method.objective != "sum")
         bounds = self._bounds(point, scale, sum(map(np.size, start)))
         result = program(x0=_flat(start), p=_flat(self._data(point, scale, steps)), **bounds)
         if not program.stats()["success"]:

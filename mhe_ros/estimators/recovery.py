@@ -25,7 +25,7 @@ def prior_after_gap(config: Config, last: Estimate, steps: float) -> Prior:
     least = np.array([v.std for v in config.states] + [0.0] * (ns - nx))
     noise = np.array([v.noise for v in config.estimated]) * np.sqrt(steps)
     covariance = last.covariance + np.diag(least**2 + noise**2)
-    return last.values[:ns], root_of(np.sqrt(np.diag(covariance)), covariance)
+    return last.values[:ns], root_of(np.sqrt(np.diag(covariance)).tolist(), covariance)
 
 
 def prior_after_jump(config: Config, last: Estimate, deviations: float) -> Prior:
@@ -60,7 +60,7 @@ def prior_with(
     for i in np.flatnonzero(~np.isnan(new_stds)):
         covariance[i] = covariance[:, i] = 0
         covariance[i, i] = new_stds[i] ** 2
-    root = root_of(np.sqrt(np.diag(covariance)), covariance)
+    root = root_of(np.sqrt(np.diag(covariance)).tolist(), covariance)
     return np.where(np.isnan(values), mean, values), root
 
 

@@ -40,7 +40,7 @@ def smooth(config: Config, segment: Segment) -> Iterator[Estimate]:
         solver = Solver(assemble(whole))
     except ConfigError:
         raise DataError(
-            f"smoothing {segment.size} samples of this model would take more than 2 GB; split the log"
+            f"smoothing {segment.size} samples of this model needs over 2 GB; split the log"
         ) from None
     _load(solver, segment, order[: len(config.estimated)])
     solver.most_candidates, settings = _MOST_CANDIDATES, config.method

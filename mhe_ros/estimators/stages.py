@@ -60,7 +60,7 @@ def residuals(problem: Problem, nodes: slice) -> tuple[Matrix, Stack]:
     errors = np.where(is_used, window.reading[nodes] - problem.linear.value[nodes, :sensors], 0)
     turned = (noise.is_angle == 1) & (np.abs(errors) > math.pi)
     errors[turned] = (errors[turned] + math.pi) % math.tau - math.pi
-    whitening = np.eye(sensors)
+    whitening: Stack = np.eye(sensors)
     if noise.correlated:
         present = np.where(is_used[:, None] & is_used[..., None], noise.correlation, whitening)
         whitening = np.linalg.inv(np.linalg.cholesky(present))

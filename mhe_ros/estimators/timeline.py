@@ -273,7 +273,7 @@ class Timeline:
         config, plant, history = self.config, self.problem.plant, self.problem.inputs
         z = np.array([v.initial for v in config.algebraics])
         if config.algebraics:
-            held = history.value[max(history.time[: history.count].searchsorted(t) - 1, 0)]
+            held = history.value[max(int(history.time[: history.count].searchsorted(t)) - 1, 0)]
             given = self.problem.sample.inputs
             plant.inputs[:] = np.where(np.isfinite(given), given, held)
             plant.argument[: plant.ns] = [v.initial for v in config.estimated]

@@ -66,7 +66,7 @@ class Record:
     def __setattr__(self, name: str, value: Any) -> None:
         word, kind = self.numba_type.fields[name]
         if isinstance(kind, View):
-            value = np.require(value, str(kind.element), "CW")
+            value = np.require(value, str(kind.element), ["C", "W"])
             if value.ndim != kind.ndim:
                 raise TypeError(f"{name} needs {kind.ndim} dimensions, not {value.ndim}")
             for offset, entry in enumerate((value.ctypes.data, *value.shape)):

@@ -27,7 +27,7 @@ logger = logging.getLogger("mhe_ros")
 
 def build(kind: str, content: Content) -> Any:
     """A message of the standard types, with zero in each field that `content` lacks."""
-    store, fields = standard_types(), {}
+    store, fields = standard_types(), dict[str, Any]()
     for name, (node, details) in store.fielddefs[kind][1]:
         value = content.get(name)
         if node == Nodetype.NAME:
@@ -48,7 +48,7 @@ def build(kind: str, content: Content) -> Any:
 def bag_writer(path: Path, config: Config) -> Iterator[Callable[[Estimate, int | None], None]]:
     """A bare .mcap or .db3 file, or else a folder. Each value also has a Float64 topic of its own,
     which plotting tools show by name."""
-    store, connections = standard_types(), {}
+    store, connections = standard_types(), dict[str, Any]()
     publications = [p for p in config.publish if not p.via]
     if len(publications) < len(config.publish):
         logger.warning("A transform with `via` needs live /tf, and is left out of %s.", path)

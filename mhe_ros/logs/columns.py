@@ -39,7 +39,7 @@ def read_blocks(table: Table, places: Sequence[int], timing: Timing) -> Iterator
         numbers = {p: column.parse([r[p] for r in rows], lines) for p, column in columns.items()}
         if time is None:
             assert timing.period
-            times = timing.period * np.arange(count, count + len(rows))
+            times: Vector = timing.period * np.arange(count, count + len(rows), dtype=np.float64)
         else:
             times = time.parse(rows, lines)
             if np.isnan(times).any():

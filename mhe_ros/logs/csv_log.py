@@ -18,7 +18,7 @@ from mhe_ros.logs.spool import Spool
 from mhe_ros.logs.table import Table
 from mhe_ros.logs.times import TIME_NAMES
 from mhe_ros.stream.decoder import topic_of, usable_std
-from mhe_ros.stream.message import Message
+from mhe_ros.stream.message import Message, rows_with_values
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,7 @@ class CsvLog:
         label, nu = self.path.name, len(self._config.inputs)
         for block in spool.blocks():
             inputs, readings, stds = np.split(block[:, 2:], [nu, len(self._config.signals)], axis=1)
-            has_inputs, has_stds = ((~np.isnan(p)).any(axis=1).tolist() for p in (inputs, stds))
+            has_inputs, has_stds = rows_with_values(inputs), rows_with_values(stds)
             for k, (t, is_sample) in enumerate(block[:, :2].tolist()):
                 yield Message(
                     label,

@@ -40,7 +40,7 @@ Record = tuple[Channel, int, bytes]  # with the time of receipt in nanoseconds
 def _unpacked(data: bytes, compression: str) -> IO[bytes]:
     """As much of a chunk as is there."""
     if compression not in ("", "none"):
-        data = _DECOMPRESSORS[compression]().decompress(data)  # type: ignore[attr-defined]
+        data = _DECOMPRESSORS[compression]().decompress(data)
     return io.BytesIO(data)
 
 

@@ -77,7 +77,7 @@ def _fields(path: Path) -> list[Series]:
 
     bag, found = Bag(path), []
     for channel in [channel for channel, count in bag.counts.items() if count]:
-        times, columns = [], dict[str, dict[int, float]]()
+        times, columns = list[float](), dict[str, dict[int, float]]()
         with contextlib.suppress(Exception):  # A type that cannot be read is not on offer.
             for _, received, data in itertools.islice(bag.records([channel.topic]), 200):
                 message = deserialiser_of(channel)(data)

@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from mhe_ros.errors import DataError
 from mhe_ros.logs.cells import is_missing, is_number
@@ -26,7 +27,8 @@ Chunk = tuple[list[int], list[list[str]]]  # line numbers, and rows
 
 def folded(name: str) -> str:
     """Without what people vary in a name: case, spaces, underscores and a leading slash."""
-    return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", name).casefold()).lstrip("/")
+    text = unicodedata.normalize("NFKC", name).casefold()
+    return re.sub(r"[\s_]+", "", text).lstrip("/'")  # A quote keeps a name from being a formula.
 
 
 def split_unit(name: str) -> tuple[str, str]:
@@ -48,7 +50,7 @@ class Table:
         names = {folded(name) for name in wanted}
         delimiters = [declared[1]] if declared else ",;\t| "
         layouts = [layout for d in delimiters for layout in _layouts(head, d, names)]
-        if not layouts:
+        if not layouts or all(map(is_number, re.split(r"[,;\s]+", " ".join(max(layouts)[3])))):
             raise DataError(f"{path}, line 1: there is no header; name the columns in a first row")
         _, self.header_line, self.delimiter, self.names = max(layouts)
         self.units = [""] * len(self.names)
@@ -154,7 +156,7 @@ class Table:
         return head
 
 
-def _reader(lines: Iterable[str], delimiter: str) -> "csv._reader":
+def _reader(lines: Iterable[str], delimiter: str) -> Any:
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)

@@ -135,6 +135,7 @@ class TimeColumn:
         """The first and the second numbers of all dates in the file."""
         texts = (self._text(row)[:100] for _, rows in self._table.chunks() for row in rows)
         dates = {(int(d["a"]), int(d["b"])) for d in map(_DATE_TIME.match, texts) if d and d["a"]}
-        if len(dates) == 1 and max(*dates) <= (12, 12) and len(set(*dates)) > 1:
+        numbers = {number for date in dates for number in date}
+        if len(dates) == 1 and max(numbers) <= 12 and len(numbers) > 1:
             logger.info("%s: its one date is read as month/day.", self._table.path)
         return {first for first, _ in dates}, {second for _, second in dates}

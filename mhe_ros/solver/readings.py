@@ -44,7 +44,7 @@ def residual_of(problem: Problem, k: int, j: int) -> float:
 @inline
 def is_used(problem: Problem, k: int, j: int) -> bool:
     use = problem.window.use[k, j]
-    return (use == FRESH or use == USED) and problem.linear.is_finite[k, j] != 0
+    return (use == FRESH or use == USED) and problem.linear.is_finite[k, j] != 0  # noqa: SIM109
 
 
 @inline

@@ -63,7 +63,8 @@ class Solver:
         step.touches_limits = 1
         self.take_step()
         if active is not None:
-            window.active[: window.size], window.active_count = active, np.count_nonzero(active)
+            window.active[: window.size] = active
+            window.active_count = int(np.count_nonzero(active))
 
     def solve_qp(self) -> int:
         """Find the step, and return the flags."""

@@ -40,7 +40,9 @@ def decoders_of(config: Config, resolve: Callable[[str], str]) -> dict[str, "Dec
 class _Tap:
     """One signal's way out of a message."""
 
-    def __init__(self, config: Config, signal: Input | Measurement, is_sample: bool, example: Any):
+    def __init__(
+        self, config: Config, signal: Input | Measurement, is_sample: bool, example: Any
+    ) -> None:
         self.signal, self.source, self.is_input = signal, signal.source, isinstance(signal, Input)
         self.place = [
             s.name for s in (config.inputs if self.is_input else config.measurements)

@@ -57,8 +57,8 @@ def is_array(value: Any) -> bool:
 def entry_names(parent: Any, array: Any) -> list[str]:
     """From a list beside the array, as in JointState, or from the entries themselves."""
     for beside in ("name", "names", "joint_names"):
-        if is_array(names := getattr(parent, beside, None)):
-            return list(names)
+        if is_array(getattr(parent, beside, None)):
+            return list(getattr(parent, beside))
     for inside in ("child_frame_id", "name", "key"):
         if len(array) and hasattr(array[0], inside):
             return [getattr(entry, inside) for entry in array]

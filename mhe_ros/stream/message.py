@@ -4,7 +4,9 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from mhe_ros.jit.views import Vector
+import numpy as np
+
+from mhe_ros.jit.views import Matrix, Vector
 
 
 class Message(NamedTuple):
@@ -18,6 +20,10 @@ class Message(NamedTuple):
     received: float | None = None  # None where there is no order of arrival, as in a CSV file
     stamp: int | None = None  # t in nanoseconds, where the source had them
     stamp_if_zero: int | None = None  # by the time of receipt, if the header's stamp was zero
+
+
+def rows_with_values(rows: Matrix) -> list[bool]:
+    return np.asarray((~np.isnan(rows)).any(axis=1)).tolist()
 
 
 def seconds(nanoseconds: int) -> float:

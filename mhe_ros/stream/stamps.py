@@ -143,7 +143,8 @@ class StampGuard:
 
 def _advice(ahead: str, behind: str, lead: float) -> str:
     return (
-        f"The clocks of {ahead} and {behind} disagree: the stamps of {ahead} run {lead:.3f} s ahead. "
-        f"Synchronise the machines, check use_sim_time, set `delay: {lead:.3f}` for the sources on "
-        f"{ahead}, or use `stamp: receive` for both. If {behind} is only slow, lengthen the horizon."
+        f"The clocks of {ahead} and {behind} disagree: the stamps of {ahead} run {lead:.3f} s "
+        f"ahead. Synchronise the machines, check use_sim_time, set `delay: {lead:.3f}` for the "
+        f"sources on {ahead}, or use `stamp: receive` for both. If {behind} is only slow, "
+        "lengthen the horizon."
     )

@@ -124,9 +124,13 @@ class Stream:
         try:
             reason = None if message.inputs is None else self._hold_inputs(message)
             if message.readings is not None:
-                is_new = message.t > newest
-                refusal = self._add_sample(message) if is_new else self._add_late(message)
-                reason = refusal if message.inputs is None or reason else None
+                refusal = None
+                if message.t > newest:
+                    self._add_sample(message)
+                else:
+                    refusal = self._add_late(message)
+                has_only_inputs = refusal == NO_VALUE and message.inputs is not None
+                reason = reason if has_only_inputs else refusal
         except MheError:
             self.drop(message.topic, FAILED)
             raise

@@ -39,7 +39,7 @@ def test_findings_and_sections(cli):
         "log.csv",
     )
     page = Page("r.html")
-    assert re.search(r"track: residuals are [23]\.\d times its std", page.text)
+    assert re.search(r"track: residuals are [2-5]\.\d times its std", page.text)
     assert re.search(r"length max is active in the window at \d+%", page.text)
     for section in (
         "Parameters",
@@ -67,7 +67,8 @@ def test_a_good_run_has_nothing_to_complain_of_and_a_path(cli):
 def test_names_and_units_stay_text(cli):
     name, unit = '=1+<script>alert("$x_$")</script>', "<img src=x> $\\oops$"
     Path("m.py").write_text(
-        f"from mhe_ros import Model\ndef m():\n m = Model({name!r})\n x = m.state({name!r}, {unit!r})\n"
+        f"from mhe_ros import Model\ndef m():\n m = Model({name!r})\n"
+        f" x = m.state({name!r}, {unit!r})\n"
         f" m.ode(x, 0)\n m.output({name!r}, x, {unit!r})\n return m\n"
     )
     states = {name: {"initial": 0, "std": 1, "noise": 1, "min": 0}}

@@ -11,7 +11,8 @@ MODEL = """
 from mhe_ros import linear_model
 
 def model():
-    return linear_model(A=[[0.9, 0.2, 0], [0, 0.7, 0], [0, 0, 0.5]], B=[0, 1, 0], C=[[1, 0, 0], [0, 1, 0]])
+    A = [[0.9, 0.2, 0], [0, 0.7, 0], [0, 0, 0.5]]
+    return linear_model(A=A, B=[0, 1, 0], C=[[1, 0, 0], [0, 1, 0]])
 """
 CONFIG = """\
 # My plant.

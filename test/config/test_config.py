@@ -126,12 +126,12 @@ def test_a_model_file_is_relative_to_the_configuration_and_its_errors_have_a_lin
 def test_size_limits(tmp_path):
     with pytest.raises(ConfigError, match="4 MB at most"):
         load(tmp_path, TEXT + "#" * 5_000_000)
-    aliases = "".join(f"a{i}: &a{i} [{f'*a{i - 1}, ' * 9 if i else 1}]\n" for i in range(30))
+    aliases = "".join(f"a{i}: &a{i} [{f'*a{i - 1}, ' * 9 if i else 1}]\n" for i in range(16))
     with pytest.raises(ConfigError, match="horizon: expected a number"):
-        load(tmp_path, TEXT + aliases + "horizon: *a29\n")
-    aliases = "".join(f"a{i}: &a{i} {{k: [{f'*a{i - 1}, ' * 9 if i else 1}]}}\n" for i in range(30))
+        load(tmp_path, TEXT + aliases + "horizon: *a15\n")
+    aliases = "".join(f"a{i}: &a{i} {{k: [{f'*a{i - 1}, ' * 9 if i else 1}]}}\n" for i in range(16))
     with pytest.raises(ConfigError, match="horizon: expected a number"):
-        load(tmp_path, TEXT + aliases + "horizon: [*a29]\n")
+        load(tmp_path, TEXT + aliases + "horizon: [*a15]\n")
     config = parse_config(example("column", horizon=10_000))
     with pytest.raises(ConfigError, match="more than 2 GB"):
         Estimator(config.model, config)

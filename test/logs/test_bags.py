@@ -56,7 +56,8 @@ def write_ros1(path):
     types = {name.rpartition("/")[2]: kind for name, kind in store.types.items()}
     with rosbag1.Writer(path) as writer:
         for k in range(COUNT):
-            stamped = types["Header"](k, types["Time"](START // 10**9 + k, 0), "")
+            stamp = store.types["builtin_interfaces/msg/Time"](START // 10**9 + k, 0)
+            stamped = types["Header"](k, stamp, "")
             for topic, message in (
                 ("temperature", types["Temperature"](stamped, READINGS[k], 0)),
                 ("/heater", types["Float64"](k % 7)),

@@ -69,7 +69,7 @@ class System:
 
 
 def kalman(x, P, steps, C, R, readings):
-    """Each step is (A, offset, Q). Returns the filtered means and covariances, then the smoothed."""
+    """Each step is (A, offset, Q). Returns means and covariances: filtered, then smoothed."""
     predicted, filtered = [], []
     for k, y in enumerate(readings):
         if k:
