@@ -63,7 +63,7 @@ def residuals(problem: Problem, nodes: slice) -> tuple[Matrix, Stack]:
     whitening: Stack = np.eye(sensors)
     if noise.correlated:
         present = np.where(is_used[:, None] & is_used[..., None], noise.correlation, whitening)
-        whitening = np.linalg.inv(np.linalg.cholesky(present))
+        whitening = np.asarray(np.linalg.inv(np.linalg.cholesky(present)), float)
     return errors, whitening * (is_used / np.where(is_used, sigma, 1))[:, None]
 
 

@@ -1,0 +1,71 @@
+import importlib.util
+import re
+import shutil
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from support.files import example, write_yaml
+from support.ros import sample, time_of
+
+needs_launch = pytest.mark.skipif(
+    not (shutil.which("ros2") and importlib.util.find_spec("launch_ros")),
+    reason="launch_ros and the ros2 command are not installed",
+)
+
+
+def end(process):
+    process.send_signal(signal.SIGINT)
+    return process.wait(60)
+
+
+@needs_launch
+def test_the_reactor(probe):
+    estimates = probe.listen(topic="/mhe/estimate", matched=False)
+    process = probe.run(["ros2", "launch", "-n", "mhe_ros", "cstr.launch.py", "rate:=200"])
+    probe.until(lambda: estimates and time_of(estimates[-1]) > 400)
+    assert estimates[-1].values[2] == pytest.approx(0.8, abs=0.08)
+    assert end(process) == 0 and probe.log.read_text().count("finished cleanly") == 2
+
+
+@needs_launch
+def test_a_users_configuration(probe):
+    config = write_yaml(probe.folder / "my: tank #1.yaml", example("tclab"))
+    arguments = [f"config:={config}", f"namespace:={probe.namespace}", "use_sim_time:=false"]
+    process = probe.run(["ros2", "launch", "-n", "mhe_ros", "estimator.launch.py", *arguments])
+    estimates = probe.listen()
+    probe.feed(probe.publisher(), estimates, [sample(1, T1=23)])
+    assert estimates[0].values[1] == pytest.approx(23, abs=0.05)
+    assert end(process) == 0
+
+
+def demo(probe):
+    command = [sys.executable, "-m", "mhe_ros.cli.live_demo", str(probe.folder / "demo.png")]
+    return probe.run(command)
+
+
+def children(process):
+    listed = subprocess.run(["ps", "-o", "pid=", "--ppid", str(process.pid)], capture_output=True)
+    return listed.stdout.split()
+
+
+def are_gone(pids):
+    return subprocess.run(["ps", "-p", b",".join(pids)], capture_output=True).returncode == 1
+
+
+def test_the_demo(probe):
+    process = demo(probe)
+    probe.until(lambda: "Estimating" in probe.log.read_text())
+    nodes = children(process)
+    assert process.wait(240) == 0 and are_gone(nodes)
+    assert float(re.search(r"concentration\D+50\D+([\d.]+)", probe.log.read_text())[1]) <= 0.006
+    assert (probe.folder / "demo.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_ctrl_c_ends_the_demo_and_its_nodes(probe):
+    process = demo(probe)
+    probe.until(lambda: "Estimating" in probe.log.read_text())
+    nodes = children(process)
+    assert end(process) == 130 and nodes and are_gone(nodes)
