@@ -60,7 +60,7 @@ def test_the_demo(probe):
     probe.until(lambda: "Estimating" in probe.log.read_text())
     nodes = children(process)
     assert process.wait(240) == 0 and are_gone(nodes)
-    assert float(re.search(r"concentration\D+50\D+([\d.]+)", probe.log.read_text())[1]) <= 0.006
+    assert float(re.search(r"concentration: RMSE ([\d.]+)", probe.log.read_text())[1]) <= 0.006
     assert (probe.folder / "demo.png").read_bytes().startswith(b"\x89PNG")
 
 

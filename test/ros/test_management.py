@@ -61,7 +61,7 @@ def test_services_and_noise_parameters(probe):
     )
     assert probe.call(SetState, "set_state", names=["TH"], values=[30.0], std=[0.5]).success
     library.set_state({"TH": 30}, {"TH": 0.5})
-    for bad, reason in ((-1.0, "at least 0"), ("much", "number")):
+    for bad, reason in ((-1.0, "from 0 to"), ("much", "number")):
         refusal = probe.set_parameter("measurements.T1.std", bad)
         assert not refusal.successful and reason in refusal.reason
     assert probe.set_parameter("measurements.T1.std", 2).successful

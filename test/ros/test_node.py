@@ -112,7 +112,7 @@ def test_silent_sensors_give_predictions(probe):
 
 def test_diagnostics_name_what_cannot_be_observed_and_active_bounds(probe):
     config = example("tclab")
-    config["states"]["TS"]["max"] = 22.0
+    config["parameters"]["CpH"]["max"] = 9.0
     probe.start(config)
     estimates, publisher = probe.listen(), probe.publisher()
     messages = [sample(1 + k, T1=22.2) for k in range(40)]
@@ -120,7 +120,7 @@ def test_diagnostics_name_what_cannot_be_observed_and_active_bounds(probe):
     for message in messages[30:]:
         publisher.publish(message)
     report = probe.health(lambda report: report["samples"] == "40")
-    assert report["active bounds"] == "TS max" and "not observable" in report["message"]
+    assert report["active bounds"] == "CpH max" and "not observable" in report["message"]
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
