@@ -18,7 +18,7 @@ bench:
 	@$(RUN) python -m benchmarks $(ARGS)
 
 soak:
-	@$(RUN) python -m benchmarks soak
+	@$(RUN) python -m benchmarks soak node_soak
 
 papers:
 	@$(RUN) python -m papers $(ARGS)

@@ -108,10 +108,12 @@ def _plot(runs: Runs) -> None:
     figure.savefig(OUT / "speed.png", dpi=110)
 
 
-def peers() -> Iterator[Figure]:
+def figures() -> Iterator[Figure]:
     runs = _collect()
     header = ["Problem", "Case", "Estimator", "Preparation", "Estimation", "Whole", "99 %", "Most"]
-    print(f"Times are in µs.\n\n{table([*header, 'RMSE'], _rows(runs))}")
+    times = table([*header, "RMSE"], _rows(runs))
+    print(f"Times are in µs.\n\n{times}")
+    (OUT / "times.md").write_text(times)
     _plot(runs)
 
     def ratio(name: str, case: str, peer: str, column: int) -> float:

@@ -80,4 +80,6 @@ class Figure(NamedTuple):
     def row(self) -> list[Any]:
         limits = [(sign, v) for sign, v in (("≥", self.least), ("≤", self.most)) if np.isfinite(v)]
         target = ", ".join(f"{sign} {number(value)}" for sign, value in limits)
+        if self.least == self.most:
+            target = number(self.most)
         return [self.what, self.value, target, target and ("met" if self.is_met else "MISSED")]

@@ -63,12 +63,12 @@ class Problem:
         return Data(truth, random.normal(truth[:, self.measured], self.sensor_std), inputs)
 
     def in_case(self, case: str) -> "Problem":
-        """In the case `active`, a measured state's upper bound cuts off a quarter of the truth."""
+        """In the case `active`, a measured state's upper bound cuts off 40 % of the truth."""
         if case == "no bounds":
             return replace(self, lower=self.lower - np.inf, upper=self.upper + np.inf)
         upper, state = self.upper.copy(), self.measured[1 % len(self.measured)]
         if case == "active":
-            upper[state] = np.quantile(self.data().truth[:, state], 0.75)
+            upper[state] = np.quantile(self.data().truth[:, state], 0.6)
         return replace(self, upper=upper)
 
 

@@ -30,7 +30,7 @@ class Moment(NamedTuple):
     truth: dict[str, float]
 
 
-def reactor_run(seed: int = 0) -> Iterator[Moment]:
+def reactor_run(seed: int = 0, flows: tuple[float, ...] = _FLOWS) -> Iterator[Moment]:
     """It has no end. CasADi integrates it, so that the truth owes nothing to the estimator."""
     model, random = cstr(), np.random.default_rng(seed)
     ode = {
@@ -40,7 +40,7 @@ def reactor_run(seed: int = 0) -> Iterator[Moment]:
     }
     advance, x = ca.integrator("plant", "rk", ode, 0, 1), np.array(_START)
     for k in itertools.count():
-        flow, factor = _FLOWS[k // _FLOW_LASTS % 2], 1.0 if k < FOULING_AT else 0.8
+        flow, factor = flows[k // _FLOW_LASTS % len(flows)], 1.0 if k < FOULING_AT else 0.8
         truth = dict(zip(NAMES, [*x.tolist(), factor], strict=True))
         yield Moment(float(k), float(random.normal(x[1], _SENSOR_STD)), flow, truth)
         x = random.normal(advance(x0=x, p=[flow, factor])["xf"].full().ravel(), _PROCESS_STD)
