@@ -1,5 +1,6 @@
 """`mhe-ros replay` on simulated TCLab logs, timed as a whole process."""
 
+import itertools
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,12 +12,21 @@ def _command(*arguments: object) -> Usage:
     return run_python("-m", "mhe_ros", *arguments)
 
 
+def _repeat(source: Path, target: Path, samples: int) -> None:
+    header, *rows = source.read_text().splitlines()
+    cells = itertools.cycle(row.partition(",")[2] for row in rows)
+    with target.open("w") as file:
+        print(header, file=file)
+        file.writelines(f"{t},{next(cells)}\n" for t in range(samples))
+
+
 def figures() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         logs = {samples: folder / f"{samples}.csv" for samples in (10**4, 10**5, 10**6)}
-        for samples, log in logs.items():
-            _command("simulate", "tclab", "-o", log, "--samples", samples, "--input", "Q1=0:100")
+        _command("simulate", "tclab", "-o", logs[10**4], "--samples", 10**4, "--input", "Q1=0:100")
+        for samples in (10**5, 10**6):
+            _repeat(logs[10**4], logs[samples], samples)
 
         def replay(samples: int, *options: object) -> Usage:
             return _command("replay", "tclab", logs[samples], "-o", folder / "out.csv", *options)

@@ -140,4 +140,6 @@ def study(seeds: int = 3) -> Study:
     for axes in panels:
         axes.legend(ncols=2, fontsize=8)
     by_noise = table(["Eᵋ − E° at σ", *(f"N = {n}" for n in HORIZONS)], rows)
-    return Study([_errors(disturbed, "Algorithm 1"), _errors(quiet[SENSOR_STD], "E°"), by_noise], plot)
+    return Study(
+        [_errors(disturbed, "Algorithm 1"), _errors(quiet[SENSOR_STD], "E°"), by_noise], plot
+    )

@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.comparison import estimator_of, medians
 from benchmarks.measure import table, timed_run
 from benchmarks.problems import PROBLEMS, WARM_UP
-from mhe_ros import ConfigError, Estimator
+from mhe_ros import Estimator
 from papers import ji, rao
 from papers.common import Study
 

@@ -4,16 +4,18 @@ import contextlib
 import logging
 import os
 import signal
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Generator, Iterator
 from typing import Any
 
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
-from rclpy.task import Future
 
 # How soon a signal is noticed. The events executor also needs some timeout to work at all.
 _SLICE = 0.25
+# In seconds: the backlog at which the events executor is given up, and for how long.
+_LONGEST_BACKLOG, _FALL_BACK = 2.0, 60.0
 
 
 def _on_signals(handler: Callable[..., Any]) -> None:
@@ -45,12 +47,38 @@ def make_executor() -> Any:
 def spin(node: Any, is_done: Callable[[], bool] = lambda: False) -> None:
     """A signal lets the running callback finish, and further ones let the caller clean up."""
     signals: list[int] = []
-    executor = make_executor()
-    executor.add_node(node)
     _on_signals(lambda number, _: signals.append(number))
-    try:
+    with contextlib.closing(_turns(node)) as turns:
         while not signals and not is_done() and rclpy.ok():
-            executor.spin_until_future_complete(Future(), timeout_sec=_SLICE)
+            next(turns)
+
+
+def _turns(node: Any) -> Generator[None, None, None]:
+    """The events executor keeps an event even for a message that DDS has dropped. Under overload
+    its queue grows without bound and starves the timers, so the plain executor takes over."""
+    while True:
+        with _executing(node, make_executor()) as executor:
+            last_in_queue = None
+            while last_in_queue is None or last_in_queue.done():
+                last_in_queue = executor.create_task(lambda: None)
+                yield from _spin_for(executor, _LONGEST_BACKLOG)
+        with _executing(node, SingleThreadedExecutor()) as executor:
+            yield from _spin_for(executor, _FALL_BACK)
+
+
+def _spin_for(executor: Any, seconds: float) -> Iterator[None]:
+    """One callback at a time: the events executor heeds a timeout only when its queue is empty."""
+    end = time.monotonic() + seconds
+    while time.monotonic() < end:
+        executor.spin_once(timeout_sec=_SLICE)
+        yield
+
+
+@contextlib.contextmanager
+def _executing(node: Any, executor: Any) -> Iterator[Any]:
+    executor.add_node(node)
+    try:
+        yield executor
     finally:
         executor.remove_node(node)
         executor.shutdown()

@@ -5,6 +5,7 @@ import signal
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from rclpy.subscription import Subscription
 
 from mhe_ros import Estimator
 from mhe_ros.analysis.reactor import reactor_run
@@ -134,3 +135,22 @@ def test_a_signal_ends_it_cleanly(probe, how):
 def test_a_bad_configuration_ends_it_with_the_cause(probe):
     assert probe.start(example("cstr", horizn=3)).wait(120) == 2
     assert "did you mean 'horizon'" in probe.log.read_text()
+
+
+def test_a_flood_is_accounted_for_and_the_node_goes_on(probe):
+    """The backlog lasts for seconds, so the node changes its executor on the way."""
+    probe.start(example("cstr", method="one_step_ahead", horizon=40, jump_limit="inf"))
+    estimates, publisher = probe.listen(), probe.publisher()
+    probe.feed(publisher, estimates, [sample(1, thermometer=0.73)])
+    for t in range(2, 3000):
+        publisher.publish(sample(t, thermometer=0.73))
+    counts_losses = hasattr(Subscription, "CallbackType")
+
+    def has_caught_up(report):
+        total = int(report[f"{probe.namespace}/measurements messages"].split()[0])
+        return total + int(report["dropped"]) == 2999 if counts_losses else report["rate"] == "0 Hz"
+
+    probe.health(has_caught_up)
+    publisher.publish(sample(3000, thermometer=0.73))
+    probe.until(lambda: time_of(estimates[-1]) == 3000)
+    assert estimates[-1].values[1] == pytest.approx(0.73, abs=0.01)
