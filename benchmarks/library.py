@@ -79,7 +79,7 @@ def starts() -> Iterator[Figure]:
 
 
 def against_ipopt() -> Iterator[Figure]:
-    """IPOPT gets the same window, and starts from the last solution and its prediction."""
+    """IPOPT gets the same window, and starts from the result of the real-time step."""
     for name in ("reactor", "cartpole"):
         problem, solves = PROBLEMS[name], []
         estimator, (_, y, u) = estimator_of(problem), problem.data(200)

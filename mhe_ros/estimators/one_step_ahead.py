@@ -5,6 +5,8 @@ then moves that solution along its sensitivity, if the second-order condition ho
 does not rise. Their horizon N is our `horizon` - 1, as the window here includes the new sample.
 """
 
+import contextlib
+import math
 import time
 
 import numpy as np
@@ -31,6 +33,8 @@ class OneStepAhead(Converged):
         super().__init__(solver, config)
         self.problem, self.window = solver.problem, solver.window
         self.condensed = Condensed(solver.problem, config)
+        # The sensors and stds of the last complete sample, which the next will most likely have.
+        self._usual_sensors, self._usual_whitening = b"", np.eye(len(config.measurements))
 
     def solve_ahead(self) -> None:
         """Steps 4 and 5: let the oldest sample go, and solve what is left."""
@@ -68,7 +72,9 @@ class OneStepAhead(Converged):
             with np.errstate(all="ignore"):
                 seen = np.nan_to_num(outputs) @ self._flow[-1] @ root
                 self._cross, self._spread = root @ seen.T, seen @ seen.T
-            self._gain_for, self._gain = b"", np.zeros(0)
+                self._gain_for, self._gain = b"", np.zeros(0)
+                with contextlib.suppress(np.linalg.LinAlgError):
+                    self.gain(self._usual_whitening)
 
     def estimate(self) -> int:
         """Steps 2 and 3."""
@@ -110,9 +116,9 @@ class OneStepAhead(Converged):
 
     def _update(self, nominal: list[np.ndarray]) -> int:
         """Move along the sensitivity, and project until the inequalities hold."""
-        errors, whitening = stages.residuals(self.problem, slice(self.size, self.size + 1))
+        errors, whitening = self._newest_residuals()
         with np.errstate(all="ignore"):
-            change = self.gain(whitening[0]) @ errors[0]
+            change = self.gain(whitening) @ errors
             self._set_step(change)
             values = self._violation(after_step=True)
             for _ in range(_PROJECTIONS):
@@ -124,6 +130,20 @@ class OneStepAhead(Converged):
                 if (values := self._violation()) is None or self._projection(values) is None:
                     break
         return 0 if values is None or self._is_nearly_feasible(values) else NOT_PROJECTED
+
+    def _newest_residuals(self) -> tuple[Vector, Matrix]:
+        window, linear, k = self.window, self.problem.linear, self.size
+        sensors = (
+            window.use[k].tobytes() + window.sigma[k].tobytes() + linear.is_finite[k].tobytes()
+        )
+        if sensors == self._usual_sensors:
+            errors = window.reading[k] - linear.value[k, : len(self._usual_whitening)]
+            if max(map(abs, errors.tolist())) <= math.pi or not self.problem.noise.is_angle.any():
+                return errors, self._usual_whitening
+        (errors,), (whitening,) = stages.residuals(self.problem, slice(k, k + 1))
+        if whitening.diagonal().all():
+            self._usual_sensors, self._usual_whitening = sensors, whitening
+        return errors, whitening
 
     def _has_model_failed(self) -> bool:
         linear, size = self.problem.linear, self.size
