@@ -16,7 +16,7 @@ STEPS, SETTLED = 250, 50
 SENSOR_STD, DISTURBANCE_STD, PRIOR_WEIGHT = 0.0125, (0.01, 0.05), 30
 HORIZONS, SENSOR_STDS = (1, 2, 3, 5, 10), (0.005, 0.0125, 0.025, 0.05)
 _STEADY = ((390.0, 0.729), (340.0, 0.777))  # coolant flow and temperature
-_GAIN = 2000.0
+_GAIN, _PERIOD = 2000.0, 0.5
 
 
 def rates(c: Any, temperature: Any, flow: Any) -> tuple[Any, Any]:
@@ -38,18 +38,18 @@ def closed_loop(seed: int, is_disturbed: bool, sensor_std: float = SENSOR_STD) -
     x, u = np.tile([0.1367, 0.7293], (STEPS, 1)), np.full(STEPS, _STEADY[0][0])
 
     def implicit_euler(following: np.ndarray, start: np.ndarray, flow: float) -> np.ndarray:
-        return start + rates(*following, flow) - following
+        return start + _PERIOD * np.array(rates(*following, flow)) - following
 
     for k in range(1, STEPS):
         flow, wanted = _STEADY[k // 85 % 2]
         u[k] = np.clip(flow + _GAIN * (x[k - 1, 1] - wanted), 0, 1000)
-        start = x[k - 1] + is_disturbed * random.normal(0, DISTURBANCE_STD)
+        start = x[k - 1] + is_disturbed * _PERIOD * random.normal(0, DISTURBANCE_STD)
         x[k] = fsolve(implicit_euler, x[k - 1], args=(start, u[k]))
+        assert np.abs(implicit_euler(x[k], start, u[k])).max() < 1e-8
     return Run(x, random.normal(x[:, 1], sensor_std), u)
 
 
 def estimator_of(n: int, estimates_noise: bool, sensor_std: float, **settings: Any) -> Estimator:
-    """`n` is the papers' N."""
     model = Model("hicks_ray")
     states = model.state("concentration"), model.state("temperature")
     slopes, disturbances = rates(*states, model.input("flow")), {}
@@ -63,8 +63,8 @@ def estimator_of(n: int, estimates_noise: bool, sensor_std: float, **settings: A
     config = {
         "method": "converged",
         "arrival": "fixed" if estimates_noise else "propagated",
-        "horizon": n + (settings.get("method") == "one_step_ahead"),
-        "period": 1,
+        "horizon": n,
+        "period": _PERIOD,
         "starts": 1,
         "integrator": {"method": "implicit_euler", "substeps": 1},
         "states": {"concentration": prior | {"min": 0}, "temperature": prior | {"min": 0.1}},
@@ -75,7 +75,7 @@ def estimator_of(n: int, estimates_noise: bool, sensor_std: float, **settings: A
 
 
 def concentrations(estimator: Estimator, runs: list[Run]) -> np.ndarray:
-    return np.array([filtered(estimator, run.y, run.u)[:, 0] for run in runs])
+    return np.array([filtered(estimator, run.y, run.u, _PERIOD)[:, 0] for run in runs])
 
 
 def rms(errors: np.ndarray) -> float:

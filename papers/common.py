@@ -13,7 +13,10 @@ class Study(NamedTuple):
     plot: Figure | None = None
 
 
-def filtered(estimator: Estimator, y: np.ndarray, u: np.ndarray | None = None) -> np.ndarray:
-    """The state estimates of a fresh run, one time unit apart. u[k] acts before sample k."""
+def filtered(
+    estimator: Estimator, y: np.ndarray, u: np.ndarray | None = None, period: float = 1
+) -> np.ndarray:
+    """The state estimates of a fresh run. u[k] acts before sample k."""
     estimator.reset()
-    return np.array([estimator.step(k, y[k], None if u is None else u[k]).x for k in range(len(y))])
+    inputs = [None] * len(y) if u is None else u
+    return np.array([estimator.step(k * period, y[k], inputs[k]).x for k in range(len(y))])

@@ -14,9 +14,9 @@ OUTLIER = np.array([0.0, 0, 1, 0, 0, 0, 0])
 SAMPLES, PRIOR, PRIOR_STD, PROCESS_STD, SENSOR_STD = 11, (0.1, 4.5), 6.0, 0.001, 0.1
 # The mean squared error, then the mean of each objective.
 PUBLISHED = {
-    "sum": (0.015, 9.733, 4.129, 0.343),
-    "mix": (0.023, 11.077, 3.275, 0.254),
-    "max": (0.029, 21.938, 4.192, 0.248),
+    "sum": (0.015, 9.733, 4.129, None, 0.343),
+    "mix": (0.023, 11.077, 3.275, None, 0.254),
+    "max": (0.029, 21.938, 4.192, None, 0.248),
     "ekf": (20.101,),
 }
 
@@ -62,7 +62,7 @@ def reactor_run(seed: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def objectives_of(x: np.ndarray, y: np.ndarray) -> list[float]:
-    """SUM, MIX with δ = 1, and MAX, for a trajectory."""
+    """SUM, MIX with δ = 1, MAX, and MAX as Figure 7 seems to scale it."""
     arrival = np.sum((x[0] - PRIOR) ** 2) / PRIOR_STD**2
     stages = (y - x.sum(axis=1)) ** 2 / SENSOR_STD**2
     stages[:-1] += np.sum((x[1:] - np.column_stack(react(*x[:-1].T))) ** 2, 1) / PROCESS_STD**2
@@ -70,6 +70,7 @@ def objectives_of(x: np.ndarray, y: np.ndarray) -> list[float]:
         arrival + stages.sum(),
         (2 * arrival + stages.sum()) / SAMPLES + stages.max(),
         arrival / SAMPLES + stages.max(),
+        (arrival + stages.max()) / SAMPLES,
     ]
 
 
@@ -109,13 +110,15 @@ def study() -> Study:
     for name, (errors, objectives) in outcomes(300).items():
         right.hist(np.log10(errors), np.arange(-5, 3, 0.2), histtype="step", label=name.upper())
         pairs = zip([errors.mean(), *objectives], PUBLISHED[name], strict=True)
-        cells = [f"{number(ours)} ({theirs})" for ours, theirs in pairs]
-        rows.append([name.upper(), *cells, *[""] * (4 - len(cells))])
+        cells = [number(ours) + f" ({theirs})" * bool(theirs) for ours, theirs in pairs]
+        rows.append([name.upper(), *cells, *[""] * (5 - len(cells))])
     right.set(title="6.2: gas-phase reactor", xlabel="log₁₀ of the last squared error")
     right.set(ylabel="runs")
     left.legend(), right.legend(loc="upper left")
     tables = [
         table(["Sample", *"23456"], [[name, *curve[2:]] for name, curve in curves.items()]),
-        table(["Ours (paper's)", "Mean squared error", "V sum", "V mix", "V max"], rows),
+        table(
+            ["Ours (paper's)", "Mean squared error", "V sum", "V mix", "V max", "Figure 7"], rows
+        ),
     ]
     return Study(tables, plot)

@@ -7,7 +7,6 @@ import numpy as np
 from benchmarks.comparison import estimator_of, medians
 from benchmarks.measure import table, timed_run
 from benchmarks.problems import PROBLEMS, WARM_UP
-from mhe_ros import Estimator
 from papers import ji, rao
 from papers.common import Study
 
@@ -23,7 +22,9 @@ CHOICES: list[dict[str, Any]] = [
 def row_of(choice: dict[str, Any], runs: int = 30) -> list[Any]:
     problem, settings = PROBLEMS["cartpole"], choice | {"horizon": HORIZON}
     truth, y, u = problem.data(SAMPLES)
-    estimator: Estimator = estimator_of(problem, **settings)
+    initial, std = (values[-1] for values in problem.prior)
+    drifting = {"initial": initial, "std": std, "noise": std / 100}  # as `steady_state` needs
+    estimator = estimator_of(problem, parameters={"p": drifting}, **settings)
     run = timed_run(estimator, problem.period, y, u[:, None])
     return [
         ", ".join(f"`{key}: {value}`" for key, value in choice.items()),

@@ -24,7 +24,7 @@ class Condensed:
         self._problem, self._model = problem, stages.symbolic_model(config)
         self._weights = stages.limit_weights(problem)
         self._interval_hessian = functools.lru_cache(maxsize=64)(
-            lambda steps: self._hessian_of(self._model.interval(steps))
+            lambda steps: self._hessian_of(self._model.interval(steps), steps)
         )
         self._node_hessian = self._hessian_of(self._model.node)
         self._interval_hessian(1 if config.model.discrete else config.substeps)
@@ -127,8 +127,8 @@ class Condensed:
             "cf,cfv->cv", self._weights[1][limits], jacobian
         )
 
-    def _hessian_of(self, function: ca.Function) -> ca.Function:
+    def _hessian_of(self, function: ca.Function, steps: int = 1) -> ca.Function:
         """The Hessian in v of a weighted sum of its results. The weights are one more argument."""
         arguments, weights = function.mx_in(), ca.MX.sym("weights", function.size1_out(0))
         hessian, _ = ca.hessian(ca.dot(weights, function(*arguments)), arguments[0])
-        return self._model.finished("hessian", [*arguments, weights], [ca.densify(hessian)])
+        return self._model.finished("hessian", [*arguments, weights], [ca.densify(hessian)], steps)

@@ -8,6 +8,9 @@ import casadi as ca
 from mhe_ros.model.compiler import RADAU_POINTS, differentiation_matrix
 from mhe_ros.model.declaration import Model, stack
 
+# The steps of a longer gap become a loop, as derivatives of them all would take seconds to build.
+_MOST_UNROLLED = 32
+
 
 class SymbolicModel:
     """v is the stage variable (x, p, w). Each z is only a first guess."""
@@ -49,28 +52,37 @@ class SymbolicModel:
         z = self._consistent(x, rest, guess, u)
         return self.finished("node", [v, guess, u], [ca.vertcat(self._h(x, rest, z, u), z)])
 
-    def finished(self, name: str, inputs: list[ca.MX], outputs: list[ca.MX]) -> ca.Function:
+    def finished(
+        self, name: str, inputs: list[ca.MX], outputs: list[ca.MX], steps: int = 1
+    ) -> ca.Function:
         function = ca.Function(name, inputs, outputs)
-        return function.expand() if self.is_explicit else function
+        return function.expand() if self.is_explicit and steps <= _MOST_UNROLLED else function
 
     def _interval(self, steps: int) -> ca.Function:
         """(v, z, the steps' inputs one after the other, their lengths) → x at the end."""
         (v, guess, inputs), lengths = self._symbols(steps), ca.MX.sym("h", steps)
-        x, rest, z = v[: self.nx], v[self.nx :, 0], guess
-        for i in range(steps):
-            u, h = inputs[i * self.nu : (i + 1) * self.nu, 0], lengths[i]
-            if self._is_discrete:
-                x = self._f(x, rest, self._consistent(x, rest, z, u), u)
-            elif self._points:
-                start = ca.repmat(ca.vertcat(x, z), len(self._points))
-                end = self._collocation(start, ca.vertcat(x, rest, u, h))[-self.nx - self.nz :, 0]
-                x, z = end[: self.nx], end[self.nx :, 0]
-            else:
-                slopes = [self._f(x, rest, z, u)]
-                for ahead in (h / 2, h / 2, h):
-                    slopes.append(self._f(x + ahead * slopes[-1], rest, z, u))
-                x = x + h / 6 * (slopes[0] + 2 * slopes[1] + 2 * slopes[2] + slopes[3])
-        return self.finished("interval", [v, guess, inputs, lengths], [x])
+        xz, rest = ca.vertcat(v[: self.nx], guess), v[self.nx :, 0]
+        held = ca.reshape(inputs, self.nu, steps)
+        if steps <= _MOST_UNROLLED:
+            for i in range(steps):
+                xz = self._step(xz, rest, held[:, i], lengths[i])
+        else:
+            one = [ca.MX.sym("one", part.size1()) for part in (xz, rest, held, lengths.T)]
+            repeated = ca.Function("step", one, [self._step(*one)]).mapaccum(steps)
+            xz = repeated(xz, ca.repmat(rest, 1, steps), held, lengths.T)[:, -1]
+        return self.finished("interval", [v, guess, inputs, lengths], [xz[: self.nx]], steps)
+
+    def _step(self, xz: ca.MX, rest: ca.MX, u: ca.MX, h: ca.MX) -> ca.MX:
+        x, z = xz[: self.nx], xz[self.nx :, 0]
+        if self._is_discrete:
+            return ca.vertcat(self._f(x, rest, self._consistent(x, rest, z, u), u), z)
+        if self._points:
+            start = ca.repmat(xz, len(self._points))
+            return self._collocation(start, ca.vertcat(x, rest, u, h))[-self.nx - self.nz :, 0]
+        slopes = [self._f(x, rest, z, u)]
+        for ahead in (h / 2, h / 2, h):
+            slopes.append(self._f(x + ahead * slopes[-1], rest, z, u))
+        return ca.vertcat(x + h / 6 * (slopes[0] + 2 * slopes[1] + 2 * slopes[2] + slopes[3]), z)
 
     def _symbols(self, steps: int) -> tuple[ca.MX, ca.MX, ca.MX]:
         return ca.MX.sym("v", self.nv), ca.MX.sym("z", self.nz), ca.MX.sym("u", steps * self.nu)

@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mhe_ros import Estimator, Model
+from mhe_ros.model import symbolic
 from support.linear import run, values
 from support.systems import oscillator, simulated
 
@@ -132,3 +133,17 @@ def test_it_stays_near_the_converged_estimator_under_active_bounds():
         found.append(values(run(Estimator(model, config), y, u, 0.3)))
     assert np.abs(found[1][:, 1]).max() == 0.2
     assert np.sqrt(np.mean((found[0] - found[1]) ** 2)) < 0.01
+
+
+@pytest.mark.parametrize("is_dae", [False, True])
+def test_the_hessian_of_a_long_gap_is_that_of_its_unrolled_steps(is_dae, monkeypatch):
+    _, y, u = simulated(*oscillator(), 5, seed=3)
+
+    def after_a_gap():
+        estimator = Estimator(*oscillator(is_dae, method="one_step_ahead"))
+        times = [0, 0.3, 11, 11.3, 11.6]
+        return [estimator.step(t, y[k], u[k]).values for k, t in enumerate(times)]
+
+    looped = after_a_gap()
+    monkeypatch.setattr(symbolic, "_MOST_UNROLLED", 1000)
+    assert_allclose(looped, after_a_gap(), atol=1e-9)
