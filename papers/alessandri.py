@@ -12,7 +12,7 @@ from benchmarks.measure import table
 from mhe_ros import Estimator, Model
 from papers.common import Study, filtered
 
-STEPS, SETTLED = 250, 50
+STEPS, SETTLED = 250, 100
 SENSOR_STD, DISTURBANCE_STD, PRIOR_WEIGHT = 0.0125, (0.01, 0.05), 30
 HORIZONS, SENSOR_STDS = (1, 2, 3, 5, 10), (0.005, 0.0125, 0.025, 0.05)
 _STEADY = ((390.0, 0.729), (340.0, 0.777))  # coolant flow and temperature
@@ -59,7 +59,7 @@ def estimator_of(n: int, estimates_noise: bool, sensor_std: float, **settings: A
             disturbances[f"w{i + 1}"] = {"std": DISTURBANCE_STD[i]}
         model.ode(state, slope)
     model.output("thermometer", states[1])
-    prior = {"initial": 0.15, "std": PRIOR_WEIGHT**-0.5}
+    prior = {"initial": 0.15, "std": sensor_std / PRIOR_WEIGHT**0.5}  # a reading weighs 1
     config = {
         "method": "converged",
         "arrival": "fixed" if estimates_noise else "propagated",
@@ -131,7 +131,7 @@ def study(seeds: int = 3) -> Study:
     ):
         for name, values in found.items():
             axes.plot(values[0], "k--" if name == "truth" else "-", label=name, lw=0.8)
-        axes.set(title=title, xlabel="sample", ylabel="concentration", ylim=(0, 0.3))
+        axes.set(title=title, xlabel="sample", ylabel="concentration", ylim=(0, 0.7))
     rows = []
     for std, by_horizon in quiet.items():
         rows.append([std, *(rms(found["Eᵋ"] - found["E°"]) for found in by_horizon.values())])
