@@ -103,7 +103,8 @@ def _tank_settings() -> dict[str, str]:
 
 def _from_log(series: Sequence[Series]) -> tuple[str, dict[str, str]]:
     """Each sensor reads a state of its own that wanders, until the user writes the physics."""
-    varying = [s for s in series if np.ptp(s.values) > 0] or list(series)
+    measured = [s for s in series if not s.label.endswith("_true")] or list(series)
+    varying = [s for s in measured if np.ptp(s.values) > 0] or measured
     inputs = [s for s in varying if _LIKE_INPUT.search(split_unit(s.label)[0])][:_MOST_SIGNALS]
     sensors = [s for s in varying if s not in inputs][:_MOST_SIGNALS] or [inputs.pop()]
     taken = set(_TAKEN)

@@ -1,14 +1,18 @@
 import importlib.util
+import itertools
 import re
+import shlex
 import shutil
 import signal
 import subprocess
 import sys
 
 import pytest
+from sensor_msgs.msg import Temperature
 
-from support.files import example, write_yaml
-from support.ros import sample, time_of
+from support.files import ROOT, example, write_yaml
+from support.manual import blocks_of, follow
+from support.ros import sample, stamp, time_of
 
 needs_launch = pytest.mark.skipif(
     not (shutil.which("ros2") and importlib.util.find_spec("launch_ros")),
@@ -69,3 +73,21 @@ def test_ctrl_c_ends_the_demo_and_its_nodes(probe):
     probe.until(lambda: "Estimating" in probe.log.read_text())
     nodes = children(process)
     assert end(process) == 130 and nodes and are_gone(nodes)
+
+
+def test_the_tutorial_ends_with_a_running_node(probe, cli):
+    follow(ROOT / "docs" / "tutorial.md", cli)
+    if needs_launch.args[0]:
+        command = [sys.executable, "-m", "mhe_ros.ros.main", "--ros-args", "-p", "config:=tuned.yaml"]
+    else:
+        command = shlex.split(blocks_of(ROOT / "docs" / "tutorial.md")[-1][1])
+    process, reading = probe.run(command), Temperature(temperature=23.0)
+    estimates = probe.listen(topic="/mhe/estimate")
+    publisher = probe.publisher(Temperature, "/heater/temperature", matched=False)
+    for t in itertools.count(1):
+        publisher.publish(stamp(reading, t))
+        probe.pause(0.1)
+        assert t < 600, probe.log.read_text()
+        if estimates:
+            break
+    assert estimates[0].values[0] == pytest.approx(23, abs=0.1) and end(process) == 0
