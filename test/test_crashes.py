@@ -38,7 +38,9 @@ def test_during_a_checkpoint(tmp_path):
         process.kill()
     estimator = Estimator.from_file("cstr")
     estimator.load(path)
-    assert estimator.step(estimator.time + 1, [0.73])["temperature"] == pytest.approx(0.73, abs=0.02)
+    assert estimator.step(estimator.time + 1, [0.73])["temperature"] == pytest.approx(
+        0.73, abs=0.02
+    )
 
 
 def test_during_a_compile(tmp_path, monkeypatch, caplog):

@@ -78,7 +78,14 @@ def test_ctrl_c_ends_the_demo_and_its_nodes(probe):
 def test_the_tutorial_ends_with_a_running_node(probe, cli):
     follow(ROOT / "docs" / "tutorial.md", cli)
     if needs_launch.args[0]:
-        command = [sys.executable, "-m", "mhe_ros.ros.main", "--ros-args", "-p", "config:=tuned.yaml"]
+        command = [
+            sys.executable,
+            "-m",
+            "mhe_ros.ros.main",
+            "--ros-args",
+            "-p",
+            "config:=tuned.yaml",
+        ]
     else:
         command = shlex.split(blocks_of(ROOT / "docs" / "tutorial.md")[-1][1])
     process, reading = probe.run(command), Temperature(temperature=23.0)
