@@ -29,7 +29,7 @@ def figures() -> Iterator[Figure]:
     for k, (received, stamp, reading, truth) in enumerate(itertools.islice(deliveries(), MESSAGES)):
         stream.predict(received)
         if_zero = None if stamp else round(received * 1e9)
-        stamps = {"received": received, "stamp": stamp * 10**9, "stamp_if_zero": if_zero}
+        stamps = {"received": float(received), "stamp": stamp * 10**9, "stamp_if_zero": if_zero}
         stream.push(Message("readings", float(stamp), readings=np.array([reading]), **stamps))
         stream.prepare()
         errors[k] = abs(watcher.concentration - truth)

@@ -144,7 +144,8 @@ def test_messages():
     start = "std_msgs/Header header string[] names"
     assert found == {
         "Sample.msg": f"{start} float64[] values float64[] std",
-        "Estimate.msg": f"{start} float64[] values float64[] std float64[] covariance string status",
+        "Estimate.msg": f"{start} float64[] values float64[] std float64[] covariance "
+        "string status",
         "Window.msg": f"{start} float64[] times float64[] values",
         "ArrivalCost.msg": f"{start} float64[] prior_mean float64[] prior_weight "
         "float64 condition_number float64 arrival_cost float64 measurement_cost "
