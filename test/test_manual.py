@@ -13,7 +13,7 @@ TUTORIAL = ROOT / "docs" / "tutorial.md"
     "page", [page for page in PAGES if blocks_of(page) and page != TUTORIAL], ids=lambda p: p.name
 )
 def test_the_examples_run(cli, page):
-    for name in ("model.md", "configuration.md"):
+    for name in ("model.md", "configuration.md") if page.parent != ROOT else ():
         write_files(ROOT / "docs" / name)
     assert "Traceback" not in follow(page, cli)  # It checks each exit status too.
 
@@ -33,4 +33,4 @@ def test_links_lead_somewhere(page):
         assert target.exists(), path
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+            assert anchor in [re.sub("[,']", "", h).lower().replace(" ", "-") for h in headings]

@@ -47,13 +47,14 @@ def check(config: Config, logs: Sequence[Path] = ()) -> Diagnosis:
     inputs = np.array([u.initial or 0.0 for u in config.inputs])
     for t, given, readings in _with_regular_steps(run, config):
         if last is None:
+            origin = t
             inputs = np.where(np.isnan(given), inputs, given)
         estimator.prepare(t, inputs)
         if not estimator._timeline.is_sample_ready:  # The first sample, or one after a long gap.
             estimator.step(t, None, inputs)
         node, is_stiff = problem.last, is_stiff or bool(problem.flags & TOO_STIFF)
         if problem.linear.node_failed[node] or (last and problem.linear.interval_failed[0]):
-            _note_failure(config, diagnosis, t - run.t[0])
+            _note_failure(config, diagnosis, t - origin)
             break
         if last:
             sensitivity.advance(problem.linear.transition[0])
@@ -75,7 +76,7 @@ def check(config: Config, logs: Sequence[Path] = ()) -> Diagnosis:
     assert last
     diagnosis.stds = {v.name: last.std(v.name) for v in config.estimated}
     diagnosis.blind_spots = sensitivity.blind_spots()
-    if intervals and not config.model.discrete:
+    if is_stiff or (intervals and not config.model.discrete):
         diagnosis.warnings += _step_warnings(config, intervals, is_stiff)
     if not any(v.noise for v in config.states) and not any(w.std for w in config.disturbances):
         diagnosis.warnings.append("No state has `noise`, so the model is trusted to be exact.")
@@ -143,17 +144,15 @@ def _logged_run(config: Config, logs: Sequence[Path], diagnosis: Diagnosis) -> R
 
 
 def _with_regular_steps(run: Run, config: Config) -> Iterator[tuple[float, Vector, Vector]]:
-    """A discrete model's rows, with an empty one for each step between them."""
-    before, blanks = (
-        math.nan,
-        (np.full(run.inputs.shape[1], np.nan), np.full(run.readings.shape[1], np.nan)),
-    )
-    for t, inputs, readings in zip(run.t.tolist(), run.inputs, run.readings, strict=True):
-        if config.model.discrete and config.period and 1.5 < (t - before) / config.period < 1e4:
-            for between in np.linspace(before, t, round((t - before) / config.period) + 1)[1:-1]:
-                yield float(between), *blanks
-        yield t, inputs, readings
-        before = t
+    """A discrete model's rows are merged into its nearest steps, and no step is left out."""
+    if not (config.model.discrete and config.period):
+        yield from zip(run.t.tolist(), run.inputs, run.readings, strict=True)
+        return
+    steps = np.round((run.t - run.t[0]) / config.period)
+    for k in range(int(min(steps[-1], _MOST_LOGGED)) + 1):
+        rows = slice(*steps.searchsorted([k, k + 1]))
+        inputs, readings = (np.fmax.reduce(part[rows], initial=np.nan) for part in run[1:3])
+        yield k * config.period, inputs, readings
 
 
 def _step_warnings(

@@ -1,14 +1,17 @@
 """What a replay shows, in a few plain sentences."""
 
+import contextlib
 import math
 from collections.abc import Iterator
 
+from mhe_ros.analysis.check import check
 from mhe_ros.analysis.history import History
 from mhe_ros.analysis.replay import Summary
 from mhe_ros.config.records import Config
+from mhe_ros.errors import MheError
 from mhe_ros.stream.message import NOT_SELECTED
 
-_MOST = 12
+_MOST, _MOST_BLIND_SPOTS = 12, 3
 _FEWEST_READINGS = 30
 _EVENTS = {
     "diverged": "The estimate diverged, and started again",
@@ -20,6 +23,7 @@ _EVENTS = {
     "jump": "Readings stayed beyond their gate, and were taken as a real jump",
     "gated": "A gate set readings aside",
     "invalid": "Readings were infinite",
+    "invalid_input": "Inputs were infinite",
 }
 
 
@@ -33,7 +37,8 @@ def findings(config: Config, summary: Summary, history: History) -> list[str]:
     sensors = list(_about_sensors(config, history))
     if not sensors and history.count.max() >= _FEWEST_READINGS:
         sensors = ["The residuals are as large as the noise levels say, and show no pattern."]
-    found = [*events, *sensors, *_about_truth(summary), *_about_messages(summary)]
+    found = [*events, *sensors, *_about_blind_spots(config)]
+    found += [*_about_truth(summary), *_about_messages(summary)]
     found += [
         f"{name} is active in the window at {marks.count / history.samples:.0%} of the samples."
         for name, marks in history.bounds.items()
@@ -44,6 +49,13 @@ def findings(config: Config, summary: Summary, history: History) -> list[str]:
     if len(found) > _MOST:
         found[_MOST:] = [f"There are {len(found) - _MOST} more; see the tables."]
     return found or ["The log is too short to judge the noise levels."]
+
+
+def _about_blind_spots(config: Config) -> Iterator[str]:
+    with contextlib.suppress(MheError):  # The events tell of a model that fails.
+        lasting = [spot for spot in check(config).blind_spots if not spot.fades]
+        for spot in lasting[:_MOST_BLIND_SPOTS]:
+            yield f"Not determined, so its band may be too narrow: {spot.words}."
 
 
 def _about_sensors(config: Config, history: History) -> Iterator[str]:

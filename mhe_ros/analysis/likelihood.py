@@ -31,6 +31,10 @@ class Innovations(NamedTuple):
     counts: Vector
     cost: Vector  # minus the log-likelihood, but for a constant
 
+    @property
+    def lost_share(self) -> float:
+        return float(np.mean(self.cost == _LOST))
+
 
 def estimates_along(estimator: Estimator, run: Run) -> list[Estimate]:
     has_inputs, has_stds = rows_with_values(run.inputs), rows_with_values(run.stds)

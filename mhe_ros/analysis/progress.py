@@ -33,4 +33,5 @@ class BarSafeHandler(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "warning: " if record.levelno >= logging.WARNING else ""
-        tqdm.write(prefix + self.format(record), file=sys.stderr)
+        write = tqdm.write if sys.stderr.isatty() else print  # In a file, redrawing is litter.
+        write(prefix + self.format(record), file=sys.stderr)

@@ -11,6 +11,7 @@ import casadi as ca
 import numpy as np
 
 from mhe_ros.config.parse import example_folder
+from mhe_ros.errors import DataError
 from mhe_ros.estimators.estimator import Estimator
 from mhe_ros.files import replacing
 from mhe_ros.jit.views import Matrix, Vector
@@ -76,6 +77,8 @@ class ReactorResult:
     def plot(self, path: Path) -> None:
         from matplotlib.figure import Figure  # Slow to import.
 
+        if path.suffix.lower() not in ("", ".png", ".jpg", ".svg", ".pdf"):
+            raise DataError(f"{path}: a plot is .png, .jpg, .svg or .pdf")
         figure = Figure(figsize=(8, 5), layout="constrained")
         for i, axes in enumerate(figure.subplots(3, sharex=True)):
             value, band = self.values[:, i], 1.96 * self.stds[:, i]

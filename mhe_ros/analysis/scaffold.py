@@ -1,10 +1,12 @@
 """A model file and a configuration to start from."""
 
+import itertools
 import json
 import keyword
 import math
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -106,7 +108,7 @@ def _from_log(series: Sequence[Series]) -> tuple[str, dict[str, str]]:
     measured = [s for s in series if not s.label.endswith("_true")] or list(series)
     varying = [s for s in measured if np.ptp(s.values) > 0] or measured
     inputs = [s for s in varying if _LIKE_INPUT.search(split_unit(s.label)[0])][:_MOST_SIGNALS]
-    sensors = [s for s in varying if s not in inputs][:_MOST_SIGNALS] or [inputs.pop()]
+    sensors = _in_turns([s for s in varying if s not in inputs]) or [inputs.pop()]
     taken = set(_TAKEN)
     lines: dict[str, list[str]] = {"states": [], "inputs": [], "measurements": []}
     body = [
@@ -138,6 +140,13 @@ def _from_log(series: Sequence[Series]) -> tuple[str, dict[str, str]]:
     rate = sum({s.source.get("topic"): s.rate for s in sensors if s.rate > 0}.values())
     settings = {key: "\n".join(entries) for key, entries in lines.items()}
     return "\n".join(body), settings | {"parameters": "", "period": f"{1 / (rate or 1):.3g}"}
+
+
+def _in_turns(series: Sequence[Series]) -> list[Series]:
+    """The first ones of each topic, so that one large message does not take every place."""
+    turns = defaultdict[str | None, Iterator[int]](itertools.count)
+    chosen = sorted(series, key=lambda s: next(turns[s.source.get("topic")]))[:_MOST_SIGNALS]
+    return [s for s in series if s in chosen]
 
 
 def _name_and_unit(series: Series, taken: set[str]) -> tuple[str, str]:

@@ -123,10 +123,12 @@ def simulate(config: Config, scenario: Scenario) -> Iterator[Moment]:
         outputs, _ = simulator.observe(state, held)
         truth = np.concatenate([state, simulator.algebraics])
         if not np.isfinite(truth).all() or not np.isfinite(outputs).all():
-            raise MheError(
-                f"the model has no finite value at t = {k * period:g}; try other inputs with "
-                "--input, or bounds that keep the states where the model is defined"
+            advice = (
+                "it is too stiff for rk4, so use `integrator: {method: radau}`"
+                if simulator.was_too_stiff
+                else "try another --input, or bound the states to where it is defined"
             )
+            raise MheError(f"the model has no finite value at t = {k * period:g}; {advice}")
         errors = draw(sensor_root, [m.error_bounds for m in config.measurements])
         yield Moment(k * period, upcoming, outputs + errors, truth)
         held, upcoming = upcoming, next(steps)

@@ -20,7 +20,7 @@ from mhe_ros.analysis.progress import progress
 from mhe_ros.analysis.samples import Run
 from mhe_ros.config.noise_levels import noise_levels
 from mhe_ros.config.records import Config
-from mhe_ros.errors import ConfigError, DataError, suggest
+from mhe_ros.errors import ConfigError, DataError, MheError, suggest
 from mhe_ros.jit.views import Matrix, Vector
 
 logger = logging.getLogger("mhe_ros")
@@ -99,6 +99,7 @@ def tune(config: Config, runs: Sequence[Run], free: Sequence[str], workers: int 
             if not rounds_left or not (removed := search.remove_outliers(logs)):
                 break
             outliers += removed
+    search.require_working_filter(logs)
     levels = np.array([float(f"{level:.3g}") for level in np.exp(logs)])
     fitted = sum(search.splits())
     return Tuning(
@@ -167,6 +168,13 @@ class _Search:
                 run.readings[np.flatnonzero(run.is_sample)[rows], columns] = np.nan
                 removed += len(rows)
         return removed
+
+    def require_working_filter(self, logs: Vector) -> None:
+        if (share := self._fitted([logs])[0].lost_share) > 0.5:
+            raise MheError(
+                f"the model fails or is far off at {share:.0%} of the samples, so no noise level "
+                "fits; `mhe-ros check` with the log may say why"
+            )
 
     def held_out(self, logs: Vector) -> Fit:
         passes = zip(self._passes([logs], is_whole=True)[0], self.splits(), strict=True)

@@ -61,4 +61,5 @@ def _describe(error: BaseException, path: Path | None) -> str:
     lines = [frame.lineno for frame in frames if frame.filename == str(path)]
     place = f"{path}, line {lines[-1]}: " if lines else ""
     kind = "" if isinstance(error, ModelError) else f"{type(error).__name__}: "
-    return f"{place}{kind}{error}"
+    hint = " In place of Python's `if`, use ca.if_else." if "truth value" in str(error) else ""
+    return f"{place}{kind}{error}{hint}"

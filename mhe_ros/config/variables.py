@@ -17,11 +17,18 @@ DEFAULT_GATE = 1000.0
 
 def parse_states(top: Section, model: Model, std_is_optional: bool) -> list[Variable]:
     states, section = [], top.section("states")
-    for name in names_of(model.states):
-        entry = section.section(name, "{initial: 1.0, std: 0.5, noise: 0.01}")
+    for state in model.states:
+        entry = section.section(state.name, "{initial: 1.0, std: 0.5, noise: 0.01}")
         entry.require("initial", "the best guess of the state at the start")
         noise_bounds = entry.range("noise_min", "noise_max")
-        states.append(_estimated(entry, name, 0.0, std_is_optional, noise_bounds))
+        states.append(_estimated(entry, state.name, 0.0, std_is_optional, noise_bounds))
+        bounds = states[-1].bounds
+        if state.angle and math.isclose(bounds.max - bounds.min, math.tau, rel_tol=0.02):
+            entry.fault(
+                "max",
+                "bounds a turn apart would stop this angle from turning on, and it wraps without "
+                "them; for real end stops, declare the state without `angle=True`",
+            )
     return states
 
 

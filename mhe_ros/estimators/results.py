@@ -109,6 +109,9 @@ class Estimate:
         entries = ", ".join(f"{n}={self[n]:.6g}±{self.std(n):.2g}" for n in self.names)
         return f"Estimate(t={self._t:.12g}, {entries}, status={self._status!r})"
 
+    def _at(self, t: float) -> "Estimate":
+        return Estimate(self._layout, t, self._data, self._status)
+
     def _part(self, name: str) -> Vector:
         return np.frombuffer(self._data)[self._layout.slices[name]]
 

@@ -31,7 +31,7 @@ def steps_of(problem: Problem, k: int) -> tuple[list[float], list[float]]:
     times = history.time[: history.count]
     first, last = times.searchsorted(start, "right") - 1, times.searchsorted(end) - 1
     if problem.plant.integrator == DISCRETE:
-        return history.value[last].tolist(), [1.0]
+        return history.value[times.searchsorted((start + end) / 2) - 1].tolist(), [1.0]
     changes = [
         i for i in range(first + 1, last + 1) if (history.value[i] != history.value[i - 1]).any()
     ]

@@ -27,6 +27,7 @@ _WORDS = {
     records.TOO_STIFF: "too_stiff",
     NOT_CONVERGED: "not_converged",
     records.SAW_JUMP: "jump",
+    records.SAW_INVALID_INPUT: "invalid_input",
     NOT_SECOND_ORDER: "update_rejected: second_order",
     COST_ROSE: "update_rejected: cost",
     NOT_PROJECTED: "update_rejected: infeasible",

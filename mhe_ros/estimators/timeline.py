@@ -15,9 +15,10 @@ from mhe_ros.estimators.methods import method_of
 from mhe_ros.estimators.results import Estimate, Layout
 from mhe_ros.estimators.startup import StartupSearch
 from mhe_ros.estimators.status import OK, RESTARTED, UNUSABLE, StatusWriter
+from mhe_ros.estimators.step_grid import ON_STEP, is_within_step, steps_over
 from mhe_ros.model.consistency import consistent_algebraics
 from mhe_ros.model.declaration import stack
-from mhe_ros.solver.records import ABSENT, MODEL_FAILED, SAW_JUMP
+from mhe_ros.solver.records import ABSENT, MODEL_FAILED, PREDICTED, SAW_JUMP
 from mhe_ros.solver.shooting import MOST_STEPS
 from mhe_ros.solver.solver import Solver, State
 
@@ -35,6 +36,8 @@ class Progress:
     searched: int = 0  # `nodes` when the window was last settled
     failures: int = 0
     interval: float = 0.0  # the usual one, where no period is configured
+    lead: float = 0.0  # of `time` over a discrete model's own time, in periods
+    is_crowded: bool = False  # samples came between the newest step and the next
     algebraics: tuple[float, ...] = ()  # consistent with the prior
     last: Estimate | None = None
 
@@ -51,8 +54,10 @@ class Timeline:
         self._settles = range(1, 1 << 62) if self.method.solves_ahead else self._search.sizes
         self._result = self.problem.result.whole
         self._max_step = config.period / config.substeps if config.period else 0.0
-        # Past this, an interval is more than one node or too long to integrate.
-        steps = 1.5 if config.model.discrete else MOST_STEPS / config.substeps
+        self._grid = (config.period or 0.0) * config.model.discrete
+        # Outside these, an interval is not one step of a discrete model, or too long to integrate.
+        steps = 1 + ON_STEP if self._grid else MOST_STEPS / config.substeps
+        self._shortest = (1 - ON_STEP) * self._grid
         self._longest = steps * config.period if config.period else 1e300
         self.is_limited = config.method.name == "full_information"
         self._most_nodes = config.method.horizon + 1 if self.is_limited else math.inf
@@ -86,13 +91,20 @@ class Timeline:
 
     def prepare_sample(self, t: float) -> None:
         """Unusual intervals change the window, so they wait until the sample is certain."""
-        self.is_sample_ready = t - self.progress.time <= self._longest
+        progress = self.progress
+        is_usual = self._shortest <= t - progress.time <= self._longest
+        self.is_sample_ready = is_usual and not (progress.lead or progress.is_crowded)
         if self.is_sample_ready:
             self.method.prepare_sample(t, self._max_step or self._step_without_period(t))
 
     def estimate(self, t: float) -> Estimate:
         """Take the sample that is in the problem's buffers."""
-        flags = self.method.estimate() if self.is_sample_ready else self._estimate_unusual(t)
+        if self.is_sample_ready:
+            flags = self.method.estimate()
+        elif self.is_within_newest_step(t):
+            return self._join_newest_step(t)
+        else:
+            flags = self._estimate_unusual(t)
         if flags:
             return self._conclude(t, flags, self.problem.last)
         self.is_window_ready = self.is_sample_ready = False
@@ -103,6 +115,28 @@ class Timeline:
         progress.nodes += 1
         estimate = progress.last = Estimate(self.layout, t, self._result.tobytes(), OK)
         return estimate
+
+    def is_within_newest_step(self, t: float) -> bool:
+        """Whether a discrete model has not moved on by then."""
+        gap, lead = t - self.progress.time, self.progress.lead
+        return bool(self._grid) and is_within_step(gap / self._grid, lead)
+
+    def note_sample_within_step(self, t: float) -> None:
+        if t - self.progress.time > ON_STEP * self._grid:
+            self.progress.is_crowded, self.is_sample_ready = True, False
+
+    def _join_newest_step(self, t: float) -> Estimate:
+        sample, newest = self.problem.sample, self.progress.time
+        self.note_sample_within_step(t)
+        sample.stamped_inputs[:], sample.inputs[:] = sample.inputs, np.nan
+        self.solver.record_inputs(newest)
+        if revised := self.insert(newest):
+            return revised._at(t)
+        assert self.progress.last
+        unchanged = np.frombuffer(self.progress.last._data).copy()
+        for part, blank in (("innovation", np.nan), ("innovation_std", np.nan), ("statistics", 0)):
+            unchanged[self.layout.slices[part]] = blank
+        return Estimate(self.layout, t, unchanged.tobytes(), self.status.describe(PREDICTED, t, 0))
 
     def insert(self, t: float) -> Estimate | None:
         """Take the readings in the buffer at a time that the window covers. None if it has them."""
@@ -193,26 +227,32 @@ class Timeline:
         return self.method.estimate()
 
     def _estimate_unusual(self, t: float) -> int:
-        progress, config = self.progress, self.config
+        progress = self.progress
         if progress.last is None:
             self._find_algebraics(min(t, progress.origin))
-            if progress.origin >= t:
+            if progress.origin >= t - self._grid / 2:
                 return self._solve_sample(t)
             self._pass_without_readings(progress.origin)
         gap = t - progress.time
-        if gap <= self._longest:
+        if gap <= self._longest and not self._grid:
             return self._solve_sample(t)
-        assert config.period and progress.last
-        steps = round(min(gap / config.period, 1e18))
-        if not config.model.discrete or steps > MOST_STEPS:
-            noise_steps = steps if config.model.discrete else gap
-            return RESTARTED | self._restart(
-                t, recovery.prior_after_gap(config, progress.last, noise_steps)
-            )
+        if not self._grid:
+            return self._restart_after_gap(t, gap)
+        steps, lead = steps_over(gap / self._grid, progress.lead, progress.is_crowded)
+        if steps > MOST_STEPS:
+            return self._restart_after_gap(t, steps)
         self.require_room(steps)
+        progress.lead, progress.is_crowded = lead, False
         for between in np.linspace(progress.time, t, steps + 1)[1:-1].tolist():
             self._pass_without_readings(between)
         return self._solve_sample(t)
+
+    def _restart_after_gap(self, t: float, length: float) -> int:
+        progress = self.progress
+        assert progress.last
+        progress.lead, progress.is_crowded = 0.0, False
+        prior = recovery.prior_after_gap(self.config, progress.last, length)
+        return RESTARTED | self._restart(t, prior)
 
     def _pass_without_readings(self, t: float) -> None:
         reading = self.problem.sample.reading

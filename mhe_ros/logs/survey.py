@@ -20,6 +20,7 @@ from mhe_ros.stream.decoder import SAMPLE_TYPE
 from mhe_ros.stream.fields import number_at, numeric_paths
 
 _MOST_VALUES = 2000
+_HOUSEKEEPING = ("rcl_interfaces/", "rosgraph_msgs/", "rosbag2_interfaces/", "diagnostic_msgs/")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +48,7 @@ def _series(source: dict[str, str], times: np.ndarray, values: np.ndarray) -> Se
     is_known = np.isfinite(values)
     steps = np.diff(np.unique(times[is_known]))
     # The mean of the usual steps: a median is off for a clock that ticks coarsely.
-    rate = 1 / steps[steps < 10 * np.median(steps)].mean() if steps.size else math.nan
+    rate = 1 / steps[steps < 10 * steps.mean()].mean() if steps.size else math.nan
     return Series(source, rate, values[is_known][:_MOST_VALUES])
 
 
@@ -76,7 +77,7 @@ def _fields(path: Path) -> list[Series]:
     from mhe_ros.logs.bag_types import deserialiser_of  # Its message types are slow to import.
 
     bag, found = Bag(path), []
-    for channel in [channel for channel, count in bag.counts.items() if count]:
+    for channel in [c for c, n in bag.counts.items() if n and not c.type.startswith(_HOUSEKEEPING)]:
         times, columns = list[float](), dict[str, dict[int, float]]()
         with contextlib.suppress(Exception):  # A type that cannot be read is not on offer.
             for _, received, data in itertools.islice(bag.records([channel.topic]), 200):

@@ -2,16 +2,19 @@
 
 import contextlib
 import csv
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TextIO
 
 from mhe_ros.config.records import Config
+from mhe_ros.errors import DataError
 from mhe_ros.estimators.results import Estimate, Layout, parts_of
 from mhe_ros.files import replacing
 
 Write = Callable[[Estimate, int | None], None]  # with the stamp in nanoseconds, where known
 _BATCH = 512
+_NOT_WRITTEN = {".tsv", ".xls", ".xlsx", ".json", ".parquet", ".mat", ".npy", ".bag", ".gz"}
 
 
 def as_text(cell: str) -> str:
@@ -20,7 +23,12 @@ def as_text(cell: str) -> str:
 
 
 @contextlib.contextmanager
-def table_writer(path: Path, columns: Iterable[str]) -> Iterator[TextIO]:
+def table_writer(path: Path, columns: Sequence[str]) -> Iterator[TextIO]:
+    if path.suffix.lower() in _NOT_WRITTEN:
+        raise DataError(f"{path}: the table is written as CSV, so name it .csv")
+    for name, count in Counter(columns).items():
+        if count > 1:
+            raise DataError(f"{path} would have two columns '{name}'; rename it in the model")
     with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
         csv.writer(file, lineterminator="\n").writerow(map(as_text, columns))
         yield file

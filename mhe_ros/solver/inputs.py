@@ -4,7 +4,7 @@ import math
 
 from mhe_ros.jit.kernel import inline, kernel
 from mhe_ros.jit.views import Vector
-from mhe_ros.solver.records import LARGEST, Inputs, Problem
+from mhe_ros.solver.records import LARGEST, SAW_INVALID_INPUT, Inputs, Problem
 
 
 @inline
@@ -32,6 +32,8 @@ def load_inputs(problem: Problem, entry: int, for_new_sample: bool) -> None:
     """Give the plant that row, under the inputs that came with the new sample."""
     for j in range(len(problem.plant.inputs)):
         given = problem.sample.inputs[j]
+        if for_new_sample and abs(given) >= LARGEST:
+            problem.flags |= SAW_INVALID_INPUT
         overrides = for_new_sample and abs(given) < LARGEST
         problem.plant.inputs[j] = given if overrides else problem.inputs.value[entry, j]
 

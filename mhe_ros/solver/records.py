@@ -31,6 +31,7 @@ NOT_FINITE = 64
 NEEDS_ROOM = 128
 SAW_JUMP = 256
 PREDICTED = 512
+SAW_INVALID_INPUT = 1024
 
 # Beyond this a value counts as infinite: its square and its products must stay finite.
 LARGEST = 1e100

@@ -133,7 +133,8 @@ def _integrate(problem: Problem, k: int) -> bool:
     window, plant, inputs = problem.window, problem.plant, problem.inputs
     start, end, is_new = window.time[k], window.time[k + 1], k + 1 == window.size
     if plant.integrator == DISCRETE:
-        load_inputs(problem, entry_before(inputs, end), is_new)
+        # An input belongs to its nearest step, as its stamp may differ a little from the sample's.
+        load_inputs(problem, entry_before(inputs, 0.5 * (start + end)), is_new)
         if plant.nz > 0 and not solve_algebraic(plant):
             return False
         discrete_step(plant)

@@ -125,7 +125,7 @@ class Stream:
             reason = None if message.inputs is None else self._hold_inputs(message)
             if message.readings is not None:
                 refusal = None
-                if message.t > newest:
+                if message.t > newest and not self._timeline.is_within_newest_step(message.t):
                     self._add_sample(message)
                 else:
                     refusal = self._add_late(message)
@@ -180,10 +180,15 @@ class Stream:
         assert message.readings is not None
         if not self._timeline.covers(message.t):
             return TOO_LATE
-        estimate = self.estimator.insert(message.t, message.readings, message.stds)
+        t = min(message.t, self._timeline.progress.time)  # Later, it is in the same discrete step.
+        self._timeline.note_sample_within_step(message.t)
+        estimate = self.estimator.insert(t, message.readings, message.stds)
         if estimate is None:
             return NO_VALUE if np.isnan(message.readings).all() else REPEATED
         self._forecast.is_running = False
+        if message.t > max(t, self._published):
+            self._published = message.t
+            self.listener.on_estimate(estimate._at(message.t), message.stamp)
         self.listener.on_readings(message, estimate)
         return None
 

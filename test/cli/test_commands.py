@@ -1,4 +1,5 @@
 import os
+import re
 import resource
 import signal
 import subprocess
@@ -111,7 +112,8 @@ def test_init_fills_in_sources_whatever_their_names(cli):
 def test_init_from_recordings(cli, log):
     assert " Hz" in cli("init", "plant", recording(log))
     cli("replay", "plant.yaml", recording(log), "-o", "out.csv")
-    assert len(read_csv("out.csv")["time"]) > 500
+    statuses = read_csv("out.csv")["status"]
+    assert len(statuses) > 500 and np.mean(statuses == "ok") > 0.95
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
@@ -198,3 +200,48 @@ def test_a_full_disk_leaves_the_last_good_file(long_log):
     )
     assert b"cannot write out.csv" in process.communicate()[1] and process.returncode == 2
     assert Path("out.csv").read_text() == "the last good file" and not list(Path().glob(".*"))
+
+
+def tank_with(old, new):
+    Path("tank.py").write_text(Path("tank.py").read_text().replace(old, new))
+
+
+@pytest.fixture
+def tank(cli):
+    cli("init", "tank")
+    cli("simulate", "tank.yaml", "-o", "log.csv", "--samples", 40)
+
+
+def test_every_command_names_a_hopelessly_stiff_model(cli, tank):
+    tank_with("inflow - valve * ca.sqrt(level)", "1e4 * (valve - level)")
+    Path("tank.yaml").write_text(Path("tank.yaml").read_text().replace(", min: 0.001", ""))
+    assert "too stiff" in cli("check", "tank.yaml")
+    assert "too stiff" in cli("simulate", "tank.yaml", "-o", "new.csv", status=1)
+    assert "model fails" in cli("tune", "tank.yaml", "log.csv", "-o", "tuned.yaml", status=1)
+
+
+def test_the_report_names_what_is_not_identifiable(cli, tank):
+    tank_with("valve * ca.sqrt(level)", "0.2 * level")
+    cli("replay", "tank.yaml", "log.csv", "--report", "report.html")
+    assert re.search("Not determined[^<]*valve", Path("report.html").read_text("utf-8"))
+
+
+def test_a_format_that_is_not_written_is_refused(cli, tank):
+    assert "name it .csv" in cli("replay", "tank.yaml", "log.csv", "-o", "out.xlsx", status=2)
+    assert "a plot is .png" in cli("demo", "-o", "plot.xyz", status=2)
+
+
+@pytest.mark.parametrize(
+    "old, new, words",
+    [
+        ('"valve")  #', '"valve"); m.ode(m.state("time"), 0)  #', "two columns 'time'"),
+        ("ca.sqrt(level)", "(level if level > 0 else 0)", "ca.if_else"),
+        ('"level", unit="m"', '"level", angle=True', "stop this angle"),
+    ],
+)
+def test_a_model_that_would_mislead_is_refused(cli, tank, old, new, words):
+    tank_with(old, new)
+    config = Path("tank.yaml").read_text().replace("min: 0.001", "min: -3.1416, max: 3.1416")
+    extra = "  time: {initial: 0, std: 1}\n" * ("time" in new)
+    Path("tank.yaml").write_text(config.replace("states:\n", "states:\n" + extra))
+    assert words in cli("replay", "tank.yaml", "log.csv", "-o", "out.csv", status=2)

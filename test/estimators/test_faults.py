@@ -136,3 +136,11 @@ def test_any_sequence_of_calls_gives_finite_estimates(settings, is_dae, calls):
             is_finite(estimate) and (estimate["damping"] >= 0 or "relaxed" in estimate.status)
         )
     assert np.isfinite(values([estimator.step(t + 1, None)])).all()
+
+
+@pytest.mark.parametrize("settings", SETTINGS, ids=str)
+def test_an_infinite_input_shows_in_the_status(settings):
+    model, config = tank()
+    estimator = Estimator(model, config | settings)
+    statuses = [estimator.step(k, [1.0], [u]).status for k, u in enumerate([0.2, 0.2, np.inf, 0.2])]
+    assert statuses == ["ok", "ok", "invalid_input", "ok"]

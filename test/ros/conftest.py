@@ -44,7 +44,7 @@ def probe(context, tmp_path):
 
     with probing(tmp_path) as probe:
         yield probe
-    assert "Traceback" not in probe.log.read_text()
+    assert not probe.process or "Traceback" not in probe.log.read_text()
 
 
 @pytest.fixture(scope="session")
