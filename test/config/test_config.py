@@ -66,6 +66,7 @@ def test_as_editors_save_it(tmp_path, encoding, newline):
         ("model: cstr", "model: cstrr", "did you mean 'cstr'?"),
         ("model: cstr", "model: absent.py:f", "there is no file"),
         ("  thermometer", "\tthermometer", "no tab"),
+        ("model: cstr", "model:\xa0cstr", "no-break space"),
         ("[0.0, 1]]", "[0.0]]", "covariances.process: expected 2 rows of 2 numbers"),
         ("[0.0, 1]]", "[0.0, -1]]", "negative"),
         ("0.0125}", "0.0125, field: 'a..b'}", "no field path"),
