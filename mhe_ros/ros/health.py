@@ -20,6 +20,7 @@ from mhe_ros.stream.stream import Stream
 logger = logging.getLogger("mhe_ros")
 
 _REPEAT_AFTER = 30.0  # seconds before a line is logged again
+_DISCOVERY = 4.5  # seconds that DDS may take to find a publisher, as peers announce every 3
 _MEMORY = 0.99  # of the innovations' running mean, per reading
 _CONSISTENT = (0.25, 4.0)
 
@@ -70,7 +71,7 @@ class Health:
                 counts[f"{topic}: {reason}"] = 0 if reason == NOT_SELECTED else count
         recent, span = counts - self._before, now - self._reported_at
         waiting = self._waiting(has_clock)
-        for text in waiting if now - self._started_at > 2 else ():
+        for text in waiting if now - self._started_at > _DISCOVERY else ():
             if self._is_news(text):
                 logger.warning("%s", text)
         blind = blind_spots_of_window(self._timeline) if recent["samples"] else []
