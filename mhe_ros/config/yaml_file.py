@@ -100,7 +100,7 @@ def parse_yaml(text: str, origin: str) -> Any:
         problem = str(error.problem)
         if "'\\t'" in problem:
             problem = "YAML allows no tab here; use spaces"
-        elif 0 <= (at := text.find("\xa0")) and (first := text.count("\n", 0, at) + 1) <= line:
+        elif (at := text.find("\xa0")) >= 0 and (first := text.count("\n", 0, at) + 1) <= line:
             problem += f"; line {first} has a no-break space, which is no space to YAML"
         raise ConfigError(f"{origin}, line {line}: {problem}") from None
     except (yaml.YAMLError, ValueError, TypeError, AttributeError, KeyError, IndexError) as error:

@@ -162,7 +162,10 @@ def _fill(target: np.ndarray, stored: Any, is_finite: bool = True) -> None:
     values = np.array(stored, float).reshape(target.shape)
     if is_finite and not np.isfinite(values).all():
         raise ValueError("a number is not finite")
-    target[...] = values
+    with np.errstate(invalid="ignore"):
+        target[...] = values
+    if not np.array_equal(target, values, equal_nan=True):
+        raise ValueError("a code is not a small whole number")
 
 
 def _state(timeline: Timeline, content: Any, path: Any) -> State:
@@ -209,6 +212,8 @@ def _progress(timeline: Timeline, content: Any) -> Progress:
         if isinstance(default, int | float):
             setattr(progress, name, type(default)(stored[name]))
     progress.algebraics = tuple(map(float, stored["algebraics"]))
+    if not abs(progress.lead) <= 0.5:
+        raise ValueError("its time is off its step")
     if (estimate := content["estimate"]) is None:
         return progress
     if progress.time != float(content["window"]["time"][-1]):

@@ -86,6 +86,20 @@ def test_a_damaged_file_is_refused_and_changes_nothing(saved, tmp_path, damage, 
     assert_array_equal(estimator.predict(13).values, before)
 
 
+@pytest.mark.parametrize(
+    "part, key, junk", [("window", "use", 1e300), ("window", "use", 0.5), ("progress", "lead", 2)]
+)
+def test_a_number_out_of_its_range_is_refused(saved, part, key, junk):
+    whole = json.loads(saved.read_text())
+    stored = whole["content"][part]
+    stored[key] = np.full(np.shape(stored[key]), junk).tolist()
+    (path := saved.with_name("edited.json")).write_text(
+        json.dumps(whole | {"sha256": _digest(whole["content"])})
+    )
+    with pytest.raises(DataError, match="damaged"):
+        Estimator(*tank()).load(path)
+
+
 def places(value):
     for key in range(len(value)) if isinstance(value, list) else value:
         yield value, key

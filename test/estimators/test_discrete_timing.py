@@ -61,3 +61,11 @@ def test_a_log_whose_rows_are_off_the_steps(cli, options):
     found = read_csv("out.csv")
     assert_allclose(found["x1"][:-1], x[np.round(found["time"][:-1]).astype(int)], atol=1e-9)
     assert "determine every state" in cli("check", "c.yaml", "log.csv")
+
+
+def test_a_checkpoint_keeps_the_time_between_steps(tmp_path):
+    running = counter()
+    for t in 0.3 * np.arange(20):
+        running.save(tmp_path / "saved")
+        (restarted := counter()).load(tmp_path / "saved")
+        assert restarted.step(t, None, [1]).x == running.step(t, None, [1]).x
