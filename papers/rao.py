@@ -40,8 +40,8 @@ def one_sided_rmse(estimator: Estimator, runs: int = 30) -> float:
     return float(np.sqrt(np.mean(np.square(errors))))
 
 
-def unstable_errors(arrival: str, samples: int = 120) -> np.ndarray:
-    """With no noise, a poor prior, and x ≥ 0 and w ≥ 0."""
+def unstable_run(arrival: str, samples: int = 120) -> tuple[np.ndarray, np.ndarray]:
+    """States and their estimates, with no noise, a poor prior, and x ≥ 0 and w ≥ 0."""
     config = {
         "horizon": 3,
         "arrival": arrival,
@@ -51,7 +51,12 @@ def unstable_errors(arrival: str, samples: int = 120) -> np.ndarray:
     }
     estimator = Estimator(linear_model(A=UNSTABLE, C=[1, 0], G=np.eye(2)), config)
     x = np.array([np.linalg.matrix_power(UNSTABLE, k) @ [0.1, 0.05] for k in range(samples)])
-    return np.linalg.norm(filtered(estimator, x[:, 0]) - x, axis=1)
+    return x, filtered(estimator, x[:, 0])
+
+
+def unstable_errors(arrival: str) -> np.ndarray:
+    x, estimates = unstable_run(arrival)
+    return np.linalg.norm(estimates - x, axis=1)
 
 
 def study() -> Study:

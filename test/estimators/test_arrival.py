@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mhe_ros import Estimator, Model, linear_model
+from mhe_ros import Estimator, Model
+from papers import rao
 from support.linear import System, run, values
 
 
@@ -90,19 +91,9 @@ def test_the_cost_terms_are_those_of_the_window():
 
 @pytest.mark.parametrize("arrival", ["qr", "filter", "smoothing", "steady_state"])
 def test_without_noise_the_error_vanishes_for_a_constrained_unstable_plant(arrival):
-    A, C = np.array([[1.05, 0.2], [0, 1.02]]), [1, 0]
-    config = {
-        "horizon": 3,
-        "arrival": arrival,
-        "states": {name: {"initial": 5, "std": 1, "min": 0} for name in ("x1", "x2")},
-        "disturbances": {name: {"std": 0.5, "min": 0} for name in ("w1", "w2")},
-        "measurements": {"y1": {"std": 1}},
-    }
-    estimator = Estimator(linear_model(A=A, C=C, G=np.eye(2)), config)
-    x = np.array([np.linalg.matrix_power(A, k) @ [0.1, 0.05] for k in range(120)])
-    estimates = run(estimator, x[:, 0])
-    errors = np.abs(values(estimates) - x).max(axis=1)
-    assert errors[0] > 1 and errors[-1] < 1e-5 and values(estimates).min() >= 0
+    x, estimates = rao.unstable_run(arrival)
+    errors = np.abs(estimates - x).max(axis=1)
+    assert errors[0] > 1 and errors[-1] < 1e-5 and estimates.min() >= 0
 
 
 @pytest.mark.parametrize(
