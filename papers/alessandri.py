@@ -3,13 +3,13 @@
 import functools
 from typing import Any, NamedTuple
 
-import casadi as ca
 import numpy as np
 from matplotlib.figure import Figure
 from scipy.optimize import fsolve
 
 from benchmarks.measure import table
 from mhe_ros import Estimator, Model
+from mhe_ros.models.cstr import rates
 from papers.common import Study, filtered
 
 STEPS, SETTLED = 250, 100
@@ -17,12 +17,6 @@ SENSOR_STD, DISTURBANCE_STD, PRIOR_WEIGHT = 0.0125, (0.01, 0.05), 30
 HORIZONS, SENSOR_STDS = (1, 2, 3, 5, 10), (0.005, 0.0125, 0.025, 0.05)
 _STEADY = ((390.0, 0.729), (340.0, 0.777))  # coolant flow and temperature
 _GAIN, _PERIOD = 2000.0, 0.5
-
-
-def rates(c: Any, temperature: Any, flow: Any) -> tuple[Any, Any]:
-    rate = 300 * c * ca.exp(-5 / temperature)
-    cooling = 1.95e-4 * flow * (temperature - 0.38)
-    return (1 - c) / 20 - rate, (0.395 - temperature) / 20 + rate - cooling
 
 
 class Run(NamedTuple):
