@@ -234,10 +234,10 @@ class Timeline:
                 return self._solve_sample(t)
             self._pass_without_readings(progress.origin)
         gap = t - progress.time
-        if gap <= self._longest and not self._grid:
-            return self._solve_sample(t)
         if not self._grid:
-            return self._restart_after_gap(t, gap)
+            return (
+                self._solve_sample(t) if gap <= self._longest else self._restart_after_gap(t, gap)
+            )
         steps, lead = steps_over(gap / self._grid, progress.lead, progress.is_crowded)
         if steps > MOST_STEPS:
             return self._restart_after_gap(t, steps)
