@@ -86,6 +86,11 @@ def test_a_damaged_file_is_refused_and_changes_nothing(saved, tmp_path, damage, 
     assert_array_equal(estimator.predict(13).values, before)
 
 
+def with_valid_checksum(whole, path):
+    path.write_text(json.dumps(whole | {"sha256": _digest(whole["content"])}))
+    return path
+
+
 @pytest.mark.parametrize(
     "part, key, junk", [("window", "use", 1e300), ("window", "use", 0.5), ("progress", "lead", 2)]
 )
@@ -93,9 +98,7 @@ def test_a_number_out_of_its_range_is_refused(saved, part, key, junk):
     whole = json.loads(saved.read_text())
     stored = whole["content"][part]
     stored[key] = np.full(np.shape(stored[key]), junk).tolist()
-    (path := saved.with_name("edited.json")).write_text(
-        json.dumps(whole | {"sha256": _digest(whole["content"])})
-    )
+    path = with_valid_checksum(whole, saved.with_name("edited.json"))
     with pytest.raises(DataError, match="damaged"):
         Estimator(*tank()).load(path)
 
@@ -121,9 +124,7 @@ def test_nonsense_under_a_valid_checksum_is_refused_or_harmless(saved, place, ju
     whole = json.loads(saved.read_text())
     parent, key = (found := list(places(whole["content"])))[place % len(found)]
     parent[key] = junk
-    (path := saved.with_name("edited.json")).write_text(
-        json.dumps(whole | {"sha256": _digest(whole["content"])})
-    )
+    path = with_valid_checksum(whole, saved.with_name("edited.json"))
     estimator = Estimator(*tank())
     with contextlib.suppress(DataError):
         estimator.load(path)
