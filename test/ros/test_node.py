@@ -137,14 +137,24 @@ def test_a_bad_configuration_ends_it_with_the_cause(probe):
     assert "did you mean 'horizon'" in probe.log.read_text()
 
 
+def rclpy_names_publishers(probe):
+    """Counting losses needs it. Humble gives no message info, and Jazzy's has no publisher."""
+    if not hasattr(Subscription, "CallbackType"):
+        return False
+    infos = []
+    probe.node.create_subscription(Sample, "echo", lambda _, info: infos.append(info), 1)
+    probe.publisher(topic="echo").publish(Sample())
+    return probe.until(lambda: infos)[0].get("publisher_gid") is not None
+
+
 def test_a_flood_is_accounted_for_and_the_node_goes_on(probe):
     """The backlog lasts for seconds, so the node changes its executor on the way."""
     probe.start(example("cstr", method="one_step_ahead", horizon=40, jump_limit="inf"))
+    counts_losses = rclpy_names_publishers(probe)
     estimates, publisher = probe.listen(), probe.publisher()
     probe.feed(publisher, estimates, [sample(1, thermometer=0.73)])
     for t in range(2, 3000):
         publisher.publish(sample(t, thermometer=0.73))
-    counts_losses = hasattr(Subscription, "CallbackType")
 
     def has_caught_up(report):
         total = int(report[f"{probe.namespace}/measurements messages"].split()[0])
