@@ -43,6 +43,13 @@ class Fit(NamedTuple):
     by_sensor: Vector  # mean squared innovation, over its expected value
 
 
+class _Maximum(NamedTuple):
+    logs: Vector
+    errors: Vector  # standard errors of the logarithms
+    has_settled: bool
+    lost_share: float  # of the fitted samples
+
+
 @dataclass(frozen=True)
 class Tuning:
     levels: dict[str, float]  # those that were fitted
@@ -91,15 +98,19 @@ def tune(config: Config, runs: Sequence[Run], free: Sequence[str], workers: int 
             f"tuning needs {_FEWEST_SAMPLES} samples or more, and the logs have {sum(sizes)}"
         )
     search = _Search(config, runs, free, workers)
-    logs, outliers, has_settled, errors = search.origin, 0, False, np.zeros(len(free))
-    outliers += search.remove_outliers(logs, absurd_only=True)
+    logs = search.origin
+    outliers = search.remove_outliers(logs, absurd_only=True)
     with progress(_ITERATIONS, "steps") as advance:
         for rounds_left in reversed(range(_OUTLIER_ROUNDS)):
-            logs, errors, has_settled = search.maximise(logs, advance)
+            logs, errors, has_settled, lost_share = search.maximise(logs, advance)
             if not rounds_left or not (removed := search.remove_outliers(logs)):
                 break
             outliers += removed
-    search.require_working_filter(logs)
+    if lost_share > 0.5:
+        raise MheError(
+            f"the model fails or is far off at {lost_share:.0%} of the samples, so no noise level "
+            "fits; `mhe-ros check` with the log may say why"
+        )
     levels = np.array([float(f"{level:.3g}") for level in np.exp(logs)])
     fitted = sum(search.splits())
     return Tuning(
@@ -132,10 +143,7 @@ class _Search:
     def splits(self) -> list[int]:
         return [int(FITTED_SHARE * run.is_sample.sum()) or 1 for run in self.runs]
 
-    def maximise(
-        self, logs: Vector, advance: Callable[[int], object]
-    ) -> tuple[Vector, Vector, bool]:
-        """The best logarithms, their standard errors, and whether the search has settled."""
+    def maximise(self, logs: Vector, advance: Callable[[int], object]) -> _Maximum:
         here = self._fitted([logs])[0]
         for _ in range(_ITERATIONS):
             gradient, information = self._derivatives(logs, here)
@@ -145,15 +153,15 @@ class _Search:
                 step = -np.linalg.solve(information + damping * np.eye(len(logs)), gradient)
                 step = step * min(1.0, _LONGEST_STEP / np.abs(step).max(initial=1e-300))
                 if -gradient @ step < _SETTLED:
-                    return logs, errors, True
+                    return _Maximum(logs, errors, True, here.lost_share)
                 there = self._fitted([logs + step])[0]
                 if self._cost(logs + step, there) < self._cost(logs, here):
                     break
                 damping = 4 * damping + float(-gradient @ step / (step @ step))
             else:
-                return logs, errors, True
+                return _Maximum(logs, errors, True, here.lost_share)
             logs, here = logs + step, there
-        return logs, errors, False
+        return _Maximum(logs, errors, False, here.lost_share)
 
     def remove_outliers(self, logs: Vector, absurd_only: bool = False) -> int:
         """Take out the readings that a gate or a robust loss would set aside."""
@@ -168,13 +176,6 @@ class _Search:
                 run.readings[np.flatnonzero(run.is_sample)[rows], columns] = np.nan
                 removed += len(rows)
         return removed
-
-    def require_working_filter(self, logs: Vector) -> None:
-        if (share := self._fitted([logs])[0].lost_share) > 0.5:
-            raise MheError(
-                f"the model fails or is far off at {share:.0%} of the samples, so no noise level "
-                "fits; `mhe-ros check` with the log may say why"
-            )
 
     def held_out(self, logs: Vector) -> Fit:
         passes = zip(self._passes([logs], is_whole=True)[0], self.splits(), strict=True)
