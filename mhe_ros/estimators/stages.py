@@ -28,10 +28,10 @@ def steps_of(problem: Problem, k: int) -> tuple[list[float], list[float]]:
     """The integrator's steps on interval k: their inputs one after the other, and their lengths."""
     window, history = problem.window, problem.inputs
     start, end = window.time[k : k + 2].tolist()
+    if problem.plant.integrator == DISCRETE:
+        return inputs_at(problem, np.array([(start + end) / 2]))[0].tolist(), [1.0]
     times = history.time[: history.count]
     first, last = times.searchsorted(start, "right") - 1, times.searchsorted(end) - 1
-    if problem.plant.integrator == DISCRETE:
-        return history.value[times.searchsorted((start + end) / 2) - 1].tolist(), [1.0]
     changes = [
         i for i in range(first + 1, last + 1) if (history.value[i] != history.value[i - 1]).any()
     ]
