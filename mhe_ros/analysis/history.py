@@ -11,7 +11,7 @@ from mhe_ros.estimators.diagnostics import cost_terms
 from mhe_ros.estimators.results import Estimate, parts_of
 from mhe_ros.estimators.timeline import Timeline
 from mhe_ros.jit.views import Matrix, Vector
-from mhe_ros.solver.records import BINDING
+from mhe_ros.solver.records import BINDING, LARGEST
 from mhe_ros.stream.message import Message
 
 _BATCH = 2048
@@ -105,7 +105,7 @@ class History:
     def _add_innovations(self, messages: Sequence[Message], estimates: Sequence[Estimate]) -> None:
         t, parts = np.array([m.t for m in messages]), parts_of(estimates)
         readings = np.array([m.readings for m in messages])
-        readings[~(np.abs(readings) < 1e100)] = np.nan
+        readings[~(np.abs(readings) < LARGEST)] = np.nan
         with np.errstate(all="ignore"):
             deviations = parts["innovation"] / parts["innovation_std"]
         deviations[~np.isfinite(deviations)] = np.nan

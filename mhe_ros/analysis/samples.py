@@ -8,6 +8,7 @@ import numpy as np
 
 from mhe_ros.config.records import Config
 from mhe_ros.jit.views import Matrix, Vector
+from mhe_ros.solver.records import LARGEST
 from mhe_ros.stream.message import Message
 from mhe_ros.stream.stamps import StampGuard
 
@@ -53,5 +54,5 @@ def run_of(messages: Iterable[Message], config: Config, most_samples: int) -> Ru
         for table, values in itertools.compress(
             zip(run[1:], parts, strict=True), [p is not None for p in parts]
         ):
-            np.copyto(table[row], values, where=np.abs(values) < 1e100)  # type: ignore[arg-type]
+            np.copyto(table[row], values, where=np.abs(values) < LARGEST)  # type: ignore[arg-type]
     return run

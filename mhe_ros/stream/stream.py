@@ -13,6 +13,7 @@ import numpy as np
 from mhe_ros.errors import MheError
 from mhe_ros.estimators.estimator import Estimator
 from mhe_ros.estimators.results import Estimate
+from mhe_ros.solver.records import LARGEST
 from mhe_ros.stream.forecast import Forecast
 from mhe_ros.stream.message import FAILED, NO_VALUE, REPEATED, TOO_LATE, Message, Tally, seconds
 from mhe_ros.stream.stamps import StampGuard
@@ -145,7 +146,7 @@ class Stream:
 
     def _hold_inputs(self, message: Message) -> str | None:
         assert message.inputs is not None
-        if not any(abs(value) < 1e100 for value in message.inputs.tolist()):
+        if not any(abs(value) < LARGEST for value in message.inputs.tolist()):
             return NO_VALUE
         # One that is too late for its own time still holds from the window's start.
         self.estimator.set_input(message.t, message.inputs)
