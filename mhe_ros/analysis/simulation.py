@@ -28,14 +28,33 @@ class Simulator:
         self.config, self._solver = config, estimator._timeline.solver
         self.problem, self.was_too_stiff = self._solver.problem, False
 
-    def advance(self, stage: Vector, inputs: Vector, span: float, max_step: float) -> Vector:
-        """From x, p and w. NaN where the model fails."""
+    def advance(
+        self, stage: Vector, inputs: Vector, span: float, max_step: float, end: Vector | None = None
+    ) -> Vector:
+        """From x, p and w. NaN where the model fails. `end` are the inputs stamped at the end."""
         self._load(stage, inputs, size=1)
+        if end is not None:
+            self.problem.sample.inputs[:] = np.nan
+            times = np.array([-np.inf, 0.0, span])
+            history = {
+                "inputs.time": times,
+                "inputs.value": np.array([inputs, inputs, end]),
+                "inputs.stamp": np.outer(times, np.ones(len(inputs))),
+            }
+            self._solver.restore_inputs(history)
         self._solver.open_node(span, max_step)
         self._solver.linearise(NEW_SAMPLE)
         self.was_too_stiff |= bool(self.problem.flags & TOO_STIFF)
         state = self.problem.window.point[1, : self.problem.plant.ns].copy()
         return state * math.nan if self.problem.linear.interval_failed[0] else state
+
+    def process_root(self, span: float) -> Matrix:
+        """Of the noise on x and p over the interval of the last `advance`."""
+        root = self.problem.noise.process_root * math.sqrt(
+            1 if self.config.model.discrete else span
+        )
+        root[: self.problem.plant.nx] = self.problem.window.noise_root[0]
+        return root
 
     def observe(self, state: Vector, inputs: Vector) -> tuple[Vector, Matrix]:
         """The measured outputs, NaN where the model fails, and their Jacobian."""
@@ -117,10 +136,14 @@ def simulate(config: Config, scenario: Scenario) -> Iterator[Moment]:
     )
     simulator = Simulator(config, held)
     noise = simulator.problem.noise
-    process_root = noise.process_root * (1 if config.model.discrete else math.sqrt(period))
+    looks_ahead = np.array([u.hold != "after" for u in config.inputs], bool)
+    lasting = np.array([m.correlation_time for m in config.measurements])
+    kept = np.exp(-period / lasting.clip(1e-300))  # of an error, from one sample to the next
+    low, high = np.array([(m.saturates.min, m.saturates.max) for m in config.measurements]).T
+    errors = np.zeros(len(lasting))
     sensor_root = noise.sensor_std[:, None] * np.linalg.cholesky(noise.correlation)
     for k in range(scenario.samples):
-        outputs, _ = simulator.observe(state, held)
+        outputs, _ = simulator.observe(state, np.where(looks_ahead, upcoming, held))
         truth = np.concatenate([state, simulator.algebraics])
         if not np.isfinite(truth).all() or not np.isfinite(outputs).all():
             advice = (
@@ -129,14 +152,16 @@ def simulate(config: Config, scenario: Scenario) -> Iterator[Moment]:
                 else "try another --input, or bound the states to where it is defined"
             )
             raise MheError(f"the model has no finite value at t = {k * period:g}; {advice}")
-        errors = draw(sensor_root, [m.error_bounds for m in config.measurements])
-        yield Moment(k * period, upcoming, outputs + errors, truth)
+        fresh = np.sqrt(1 - kept**2)[:, None] if k else 1.0
+        error_bounds = [m.error_bounds for m in config.measurements]
+        errors = draw(fresh * sensor_root, error_bounds, kept * errors)
+        yield Moment(k * period, upcoming, np.clip(outputs + errors, low, high), truth)
         held, upcoming = upcoming, next(steps)
         stage = np.concatenate(
             [state, draw(noise.disturbance_root, [w.bounds for w in config.disturbances])]
         )
-        state = simulator.advance(stage, held, period, period / config.substeps)
-        state += draw(process_root, [v.noise_bounds for v in config.estimated])
+        state = simulator.advance(stage, held, period, period / config.substeps, upcoming)
+        state += draw(simulator.process_root(period), [v.noise_bounds for v in config.estimated])
         state = np.clip(state, [b.min for b in bounds], [b.max for b in bounds])
 
 

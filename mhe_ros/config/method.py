@@ -9,7 +9,7 @@ from mhe_ros.config.section import Section
 logger = logging.getLogger("mhe_ros")
 
 METHODS = ("rti", "converged", "one_step_ahead", "full_information", "ekf")
-ARRIVALS = ("qr", "filter", "smoothing", "steady_state", "fixed", "propagated")
+ARRIVALS = ("marginal", "qr", "filter", "smoothing", "steady_state", "fixed", "propagated")
 OBJECTIVES = ("sum", "mix", "max")
 LONGEST_HORIZON = 10_000
 # The exact Hessian is dense in (horizon + 1) · (states + parameters + disturbances).
@@ -34,10 +34,10 @@ def parse_method(top: Section) -> Method:
     for key, (users, lack) in _USERS.items():
         if top.has(key) and name not in users:
             top.fault(key, f"`method: {name}` {lack}; this key is for {', '.join(users)}")
-    arrival = top.choice("arrival", ARRIVALS, "qr")
+    arrival = top.choice("arrival", ARRIVALS, "marginal")
     horizon = top.integer("horizon", 20, 1, LONGEST_HORIZON)
     if name not in _MOVING:
-        if arrival != "qr":
+        if arrival not in ("marginal", "qr"):
             top.fault("arrival", f"`method: {name}` has no moving window, and so no arrival cost")
         if top.has("horizon"):  # No fault: changing `method` alone must be enough to compare.
             logger.info("%s: `horizon` has no effect with `method: %s`.", top.origin, name)
@@ -69,6 +69,8 @@ def parse_method(top: Section) -> Method:
         delta=top.number("delta", 1.0, least=0),
         prior_update=prior_update,
         nu=top.number("nu", math.inf, positive=True, infinite=True),
+        # Whoever names a paper's arrival cost gets that paper's numbers.
+        safeguards=top.switch("safeguards", arrival == "marginal"),
     )
 
 

@@ -13,6 +13,7 @@ LEVEL_KEYS = {
     "states": "noise",
     "parameters": "noise",
     "disturbances": "std",
+    "inputs": "noise",
     "measurements": "std",
 }
 
@@ -22,6 +23,7 @@ def noise_levels(config: Config) -> dict[str, float]:
         f"{section}.{item.name}.{key}": getattr(item, key)
         for section, key in LEVEL_KEYS.items()
         for item in getattr(config, section)
+        if getattr(item, key) is not None
     }
 
 
@@ -36,7 +38,7 @@ def with_noise_levels(config: Config, levels: Mapping[str, Any]) -> Config:
         merged[path] = as_number(value)
     sections: dict[str, Any] = {
         section: [
-            replace(item, **{key: merged[f"{section}.{item.name}.{key}"]})
+            replace(item, **{key: merged.get(f"{section}.{item.name}.{key}")})
             for item in getattr(config, section)
         ]
         for section, key in LEVEL_KEYS.items()

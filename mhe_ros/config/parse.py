@@ -22,6 +22,7 @@ from mhe_ros.model.declaration import Model
 logger = logging.getLogger("mhe_ros")
 
 INTEGRATORS = ("rk4", "implicit_euler", "radau")
+PROCESS_NOISES = ("propagated", "additive")
 
 
 def example_folder() -> Path:
@@ -70,13 +71,16 @@ def parse_config(
     estimated = with_diagonal(estimated, "noise", matrices.get("process"), section, "process")
     algebraics = variables.parse_algebraics(top, model)
     integrator, substeps = _integrator(top, model)
+    process_noise = top.choice("process_noise", PROCESS_NOISES, "propagated")
     config = Config(
         origin=origin,
         model=model,
         method=parse_method(top),
         period=_duration(top, "period"),
         integrator=integrator,
-        substeps=substeps,
+        substeps=substeps or (2 if integrator == "rk4" else 1),
+        refines_steps=not substeps and process_noise == "propagated",
+        process_noise=process_noise,
         states=estimated[: len(states)],
         parameters=estimated[len(states) :],
         fixed=fixed,
@@ -153,16 +157,20 @@ def _covariances(
         for measurement, row in zip(
             measurements, correlation_of(matrices["measurement"]), strict=True
         ):
-            if measurement.loss != "quadratic" and (row != 0).sum() > 1:
+            if (row != 0).sum() == 1:
+                continue
+            alone = "so it cannot be correlated with another sensor"
+            if measurement.loss != "quadratic":
                 section.fault(
-                    "measurement",
-                    f"'{measurement.name}' has a robust loss, so it cannot be correlated with "
-                    "another sensor; use `gate`",
+                    "measurement", f"'{measurement.name}' has a robust loss, {alone}; use `gate`"
                 )
+            if measurement.saturates.is_limited:
+                section.fault("measurement", f"'{measurement.name}' saturates, {alone}")
     return matrices
 
 
 def _integrator(top: Section, model: Model) -> tuple[str, int]:
+    """The method, and its substeps or 0 if they are not given."""
     if model.discrete and top.has("integrator"):
         top.fault("integrator", "the model is discrete, so nothing is integrated")
     default = "radau" if model.algebraics else "rk4"
@@ -173,5 +181,5 @@ def _integrator(top: Section, model: Model) -> tuple[str, int]:
     method = section.choice(key, INTEGRATORS, default)
     if method == "rk4" and model.algebraics and not model.discrete:
         section.fault(key, "rk4 cannot integrate algebraic equations; use radau or implicit_euler")
-    substeps = 2 if method == "rk4" else 1
-    return method, substeps if section is top else section.integer("substeps", substeps, 1, 1000)
+    is_given = section is not top and section.has("substeps")
+    return method, section.integer("substeps", 1, 1, 1000) if is_given else 0

@@ -55,6 +55,8 @@ class Input:
     name: str
     initial: float | None
     source: Source
+    noise: float | None = None
+    hold: str = "after"
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,8 @@ class Measurement:
     loss: str
     loss_scale: float
     gate: float
+    correlation_time: float = 0.0
+    saturates: Range = Range()
 
 
 @dataclass(frozen=True)
@@ -81,6 +85,7 @@ class Method:
     delta: float
     prior_update: str
     nu: float
+    safeguards: bool
 
 
 @dataclass(frozen=True)
@@ -106,6 +111,8 @@ class Config:
     period: float | None
     integrator: str
     substeps: int
+    refines_steps: bool  # whether RK4 takes more than `substeps` where accuracy needs them
+    process_noise: str
     states: list[Variable]
     parameters: list[Variable]
     fixed: dict[str, float]
@@ -136,8 +143,9 @@ class Config:
 
 
 def with_method(config: Config, name: str, horizon: int, starts: int = 1) -> Config:
-    """The same problem under a least-squares method with the default arrival cost."""
+    """The same problem under a least-squares method. The papers' arrival costs become Kühl's."""
+    arrival = "marginal" if config.method.arrival == "marginal" else "qr"
     method = replace(
-        config.method, name=name, horizon=horizon, starts=starts, arrival="qr", objective="sum"
+        config.method, name=name, horizon=horizon, starts=starts, arrival=arrival, objective="sum"
     )
     return replace(config, method=method)

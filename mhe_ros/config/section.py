@@ -124,6 +124,29 @@ class Section:
             return Range()
         return Range(lower, upper)
 
+    def limits(self, key: str) -> Range:
+        """`[LOW, HIGH]`, of which either may be null."""
+        pair = self.raw(key)
+        if pair is None:
+            return Range()
+        ends = [math.nan]
+        if _has_length(pair, 2):
+            free = (-math.inf, math.inf)
+            ends = [f if end is None else as_number(end) for end, f in zip(pair, free, strict=True)]
+        if any(map(math.isnan, ends)):
+            self.fault(key, f"expected [LOW, HIGH], with null for no limit, found {_show(pair)}")
+        elif ends[0] >= ends[1]:
+            self.fault(key, f"the low limit {ends[0]:g} must be below the high one, {ends[1]:g}")
+        else:
+            return Range(*ends)
+        return Range()
+
+    def switch(self, key: str, default: bool) -> bool:
+        value = self.raw(key)
+        if value is not None and not isinstance(value, bool):
+            self.fault(key, f"expected true or false, found {_show(value)}")
+        return value if isinstance(value, bool) else default
+
     def text(self, key: str) -> str | None:
         value = self.raw(key)
         if value is None:

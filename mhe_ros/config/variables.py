@@ -13,6 +13,7 @@ from mhe_ros.model.declaration import Model, names_of
 LOSS_SCALES = {"quadratic": 1.0, "huber": 1.345, "cauchy": 2.385}
 # Without a gate of the user's, only absurd readings are set aside, such as a sensor's error code.
 DEFAULT_GATE = 1000.0
+HOLDS = ("after", "before", "linear")
 
 
 def parse_states(top: Section, model: Model, std_is_optional: bool) -> list[Variable]:
@@ -92,7 +93,9 @@ def parse_inputs(top: Section, model: Model) -> list[Input]:
     for name in names_of(model.inputs):
         entry = section.section(name, "{topic: /pump, field: data}")
         initial = entry.number("initial", 0.0) if entry.has("initial") else None
-        inputs.append(Input(name, initial, _source(entry, name, ())))
+        noise = entry.number("noise", 0.0, least=0) if entry.has("noise") else None
+        hold = entry.choice("hold", HOLDS, "after")
+        inputs.append(Input(name, initial, _source(entry, name, ()), noise, hold))
     return inputs
 
 
@@ -120,9 +123,23 @@ def parse_measurements(top: Section, model: Model, std_is_optional: bool) -> lis
                 loss=loss,
                 loss_scale=entry.number("loss_scale", LOSS_SCALES[loss], positive=True),
                 gate=entry.number("gate", DEFAULT_GATE, positive=True, infinite=True),
+                correlation_time=entry.number("correlation_time", 0.0, least=0),
+                saturates=_saturation(entry, model, name),
             )
         )
     return measurements
+
+
+def _saturation(entry: Section, model: Model, name: str) -> Range:
+    limits = entry.limits("saturates")
+    if not limits.is_limited:
+        return limits
+    if any(output.angle for output in model.outputs if output.name == name):
+        entry.fault("saturates", "an angle that wraps has no limits; declare it without `angle`")
+    is_bounded = any(c.weights.get(name) for c in model.error_constraints)
+    if is_bounded or entry.has("error_min") or entry.has("error_max"):
+        entry.fault("saturates", "a saturated reading's error has no bound, so give only one")
+    return limits
 
 
 def _source(entry: Section, name: str, spread_keys: Sequence[str]) -> Source:

@@ -22,7 +22,9 @@ class Segment:
 
     prior: Prior
     size: int = 0
-    inputs: "array[float]" = field(default_factory=lambda: array("d"))  # rows of time and values
+    inputs: "array[float]" = field(
+        default_factory=lambda: array("d")
+    )  # rows of time, values, stamps
     nodes: dict[str, bytearray] = field(default_factory=lambda: {n: bytearray() for n in _FIELDS})
 
     def column(self, name: str) -> Matrix:
@@ -40,6 +42,10 @@ class ArchivingSolver(Solver):
     def close_segment(self) -> None:
         for k in range(self.window.size):
             self._archive(k)
+        if self.window.size:  # An input that looks ahead needs its values from the end on, too.
+            history, end = self.problem.inputs, self.window.time[self.window.size - 1]
+            for i in range(history.time[: history.count].searchsorted(end), history.count):
+                self._archive_inputs(history.time[i], i)
         self.window.size = self.window.expired = 0
 
     def empty_window(self, mean: Vector, root: Matrix) -> None:
@@ -65,15 +71,19 @@ class ArchivingSolver(Solver):
         window, history, segment = self.window, self.problem.inputs, self.segments[-1]
         times, t = history.time[: history.count], window.time[k]
         if not segment.size:
-            segment.inputs.extend([-math.inf, *history.value[times.searchsorted(t) - 1]])
+            self._archive_inputs(-math.inf, int(times.searchsorted(t)) - 1)
         if k + 1 < window.size:
             for i in range(
                 times.searchsorted(t, "right") - 1, times.searchsorted(window.time[k + 1])
             ):
-                segment.inputs.extend([max(times[i], t), *history.value[i]])
+                self._archive_inputs(max(times[i], t), i)
         for name, stored in segment.nodes.items():
             stored += getattr(window, name)[k].tobytes()
         segment.size += 1
+
+    def _archive_inputs(self, t: float, row: int) -> None:
+        history = self.problem.inputs
+        self.segments[-1].inputs.extend([t, *history.value[row], *history.stamp[row]])
 
 
 class ArchivingEstimator(Estimator):

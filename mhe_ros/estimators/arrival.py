@@ -92,7 +92,8 @@ class SteadyStateUpdate(FilterUpdate):
         transition[: self.nx] = linear.transition[0]
         span = 1.0 if self._is_discrete else window.time[1] - window.time[0]
         through = transition[:, ns : self.problem.plant.nv] @ noise.disturbance_root
-        process = span * noise.process_root @ noise.process_root.T + through @ through.T
+        root = np.vstack([window.noise_root[0], np.sqrt(span) * noise.process_root[self.nx :]])
+        process = root @ root.T + through @ through.T
         read = np.flatnonzero(window.use[0] == USED)
         sigma = window.sigma[0, read]
         sensors = noise.correlation[np.ix_(read, read)] * np.outer(sigma, sigma)
@@ -158,6 +159,7 @@ class PropagatedMean(FixedWeight):
 
 
 _UPDATES = {
+    "marginal": QrUpdate,
     "qr": QrUpdate,
     "filter": FilterUpdate,
     "steady_state": SteadyStateUpdate,

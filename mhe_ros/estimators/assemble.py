@@ -12,14 +12,19 @@ from mhe_ros.errors import ConfigError
 from mhe_ros.jit.lanes import padded, zeros
 from mhe_ros.jit.views import Matrix
 from mhe_ros.model.compiler import compile_plant
-from mhe_ros.model.declaration import stack
+from mhe_ros.model.declaration import Model, stack
+from mhe_ros.model.domain import Domain, confined
 from mhe_ros.solver import records
-from mhe_ros.solver.allocate import allocate
+from mhe_ros.solver.allocate import allocate, constant_inputs
 from mhe_ros.solver.records import ON_ERROR, ON_FUNCTION, ON_NOISE, ON_STAGE, Limits, Noise, Problem
 
 MOST_VARIABLES = 1000
 MOST_WINDOW_BYTES = 2 << 30
 _LOSSES = {"quadratic": records.QUADRATIC, "huber": records.HUBER, "cauchy": records.CAUCHY}
+_HOLDS = {"after": records.AFTER, "before": records.BEFORE, "linear": records.LINEAR}
+_MARGIN = 1e-9  # of a variable's usual size
+# A limit may have been rounded to a message's float32.
+_SATURATION_ROUNDING = 1e-7
 
 
 class Limit(NamedTuple):
@@ -34,24 +39,50 @@ class Limit(NamedTuple):
 
 def assemble(config: Config) -> Problem:
     _check_size(config)
-    model, measured = config.model, [m.name for m in config.measurements]
+    model, measured = evaluated_model(config), [m.name for m in config.measurements]
     typical = [
         max(abs(v.initial), v.std, v.noise) or 1.0 for v in config.states + config.algebraics
     ]
-    plant = compile_plant(model, config.fixed, measured, config.integrator, np.array(typical))
+    has_input_noise = any(u.noise is not None for u in config.inputs)
+    plant = compile_plant(
+        model, config.fixed, measured, config.integrator, np.array(typical), has_input_noise
+    )
+    plant.has_ramps = int(any(u.hold == "linear" for u in config.inputs))
     # An angle with bounds stays between them, wherever they are.
     wraps = [
         s.angle and not v.bounds.is_limited
         for s, v in zip(model.states, config.states, strict=True)
     ]
-    return allocate(
+    problem = allocate(
         plant,
         noise_of(config),
         _limit_table(config),
         config.method.horizon,
-        inputs=np.array([u.initial or 0.0 for u in config.inputs]),
+        inputs=constant_inputs(
+            np.array([u.initial or 0.0 for u in config.inputs]),
+            np.array([_HOLDS[u.hold] for u in config.inputs], int),
+        ),
         wraps=np.array(wraps + [False] * len(config.parameters)),
     )
+    problem.refines_steps = int(config.refines_steps)
+    return problem
+
+
+def evaluated_model(config: Config) -> Model:
+    """The model as the solvers see it."""
+    values = {v.name: v.initial for v in config.estimated + config.algebraics + config.disturbances}
+    values |= {u.name: u.initial or 1.0 for u in config.inputs} | config.fixed
+    return confined(config.model, _domains(config), values)
+
+
+def _domains(config: Config) -> dict[str, Domain]:
+    domains = {}
+    for v in config.estimated:
+        if config.method.safeguards and v.bounds.is_limited:
+            size = max(abs(v.initial), v.std, v.noise) or 1.0
+            margin = _MARGIN * min(size, v.bounds.max - v.bounds.min)
+            domains[v.name] = Domain(v.bounds.min, v.bounds.max, margin)
+    return domains
 
 
 def _check_size(config: Config) -> None:
@@ -97,8 +128,21 @@ def noise_of(config: Config) -> Noise:
     )
     correlation = correlation_of(matrices.get("measurement", np.eye(len(sensors))))
     angles = {output.name for output in config.model.outputs if output.angle}
+    nx, density = len(config.states), zeros(len(config.states), padded(len(config.states)))
+    density[:, :nx] = process_root[:nx] @ process_root[:nx].T
+    is_propagated = config.process_noise == "propagated" and not config.model.discrete
+    stays_apart = [v.noise_bounds.is_limited for v in config.states]
+    limits = np.array([(m.saturates.min, m.saturates.max) for m in sensors])
     return Noise(
         process_root=process_root,
+        is_carried=int(
+            (is_propagated and density.any() and not all(stays_apart))
+            or any(u.noise for u in config.inputs)
+        ),
+        carried=density * is_propagated,
+        added=density * (not is_propagated),
+        stays_apart=stays_apart,
+        input_variance=[(u.noise or 0.0) ** 2 for u in config.inputs],
         disturbance_root=disturbance_root,
         fallback_std=[max(v.std, v.noise) for v in config.states],
         sensor_std=[m.std for m in sensors],
@@ -108,6 +152,8 @@ def noise_of(config: Config) -> Noise:
         loss=[_LOSSES[m.loss] for m in sensors],
         loss_scale=[m.loss_scale for m in sensors],
         gate=[m.gate for m in sensors],
+        correlation_time=[m.correlation_time for m in sensors],
+        saturates=limits * (1 + _SATURATION_ROUNDING * np.sign(limits) * [1, -1]),
     )
 
 
@@ -149,7 +195,10 @@ def limits_of(config: Config) -> list[Limit]:
 def _limit_table(config: Config) -> Limits:
     limits, sensors = limits_of(config), config.measurements
     sums = [[c.weights.get(m.name, 0.0) for m in sensors] for c in config.model.error_constraints]
+    domains, free = _domains(config), Domain(-np.inf, np.inf, 0.0)
     return Limits(
+        domain=[domains.get(v.name, free).inner for v in config.estimated],
+        is_confined=int(bool(domains)),
         kind=[limit.kind for limit in limits],
         index=[limit.index for limit in limits],
         lower=[limit.range.min for limit in limits],

@@ -25,7 +25,7 @@ from mhe_ros.model.fingerprint import difference, fingerprint
 from mhe_ros.solver.records import ABSORBED, BINDING, RELAXED
 from mhe_ros.solver.solver import State
 
-FORMAT, VERSION = "mhe_ros checkpoint", 1
+FORMAT, VERSION = "mhe_ros checkpoint", 2
 LARGEST_FILE = 1 << 30
 _BY_NODE = (
     "time",
@@ -37,9 +37,31 @@ _BY_NODE = (
     "reading",
     "sigma",
     "use",
+    "noise_root",
+    "has_noise_root",
+    "widening",
 )
-_ONCE = ("nominal", "arrival_mean", "arrival_root", "arrival_shock", "gated_run", "is_unsolved")
-_PADDED = ("point", "filtered", "shock", "nominal", "arrival_mean", "arrival_root", "arrival_shock")
+_ONCE = (
+    "nominal",
+    "arrival_mean",
+    "arrival_root",
+    "arrival_shock",
+    "gated_run",
+    "is_unsolved",
+    "last_read",
+)
+_PADDED = (
+    "point",
+    "filtered",
+    "shock",
+    "noise_root",
+    "nominal",
+    "arrival_mean",
+    "arrival_root",
+    "arrival_shock",
+)
+# What version 1 lacks, with the value that says "nothing is known yet".
+_SINCE_VERSION_2 = {"noise_root": 0.0, "has_noise_root": 0, "widening": 1.0, "last_read": -math.inf}
 
 
 def save(timeline: Timeline, configured: Mapping[str, float], path: str | os.PathLike[str]) -> None:
@@ -94,10 +116,10 @@ def _read(path: Path) -> Any:
         whole = json.loads(path.read_bytes())
         if not isinstance(whole, dict) or whole.get("format") != FORMAT:
             raise DataError(f"{path} is no checkpoint of mhe_ros, or it is damaged")
-        if whole.get("version") != VERSION:
+        if whole.get("version") not in range(1, VERSION + 1):
             raise DataError(
                 f"the checkpoint {path} has version {whole.get('version')!r}, and this release "
-                f"reads version {VERSION}; it is from a newer release, or damaged"
+                f"reads up to version {VERSION}; it is from a newer release, or damaged"
             )
         if whole.get("sha256") != _digest(whole.get("content")):
             raise DataError(f"the checkpoint {path} is damaged: its checksum does not match")
@@ -178,7 +200,11 @@ def _state(timeline: Timeline, content: Any, path: Any) -> State:
         )
     state = {name: np.zeros_like(array) for name, array in state.items()}
     for name in _BY_NODE + _ONCE:
-        _fill(_stored_part(state, name, size, timeline.problem.plant.nv), stored[name])
+        part = _stored_part(state, name, size, timeline.problem.plant.nv)
+        if name in _SINCE_VERSION_2 and name not in stored:
+            part[...] = _SINCE_VERSION_2[name]
+        else:
+            _fill(part, stored[name], is_finite=name != "last_read")
     if not size:
         consistent = content["progress"]["algebraics"]
         state["window.algebraic"][0, : len(consistent)] = consistent

@@ -32,14 +32,14 @@ class Condensed:
     def flow(self, nodes: int) -> Stack:
         problem, plant, noise = self._problem, self._problem.plant, self._problem.noise
         nx, ns, nv = plant.nx, plant.ns, plant.nv
-        flow, scales = np.zeros((nodes, nv, ns + nodes * nv)), stages.noise_scales(problem, nodes)
+        flow = np.zeros((nodes, nv, ns + nodes * nv))
         flow[0, :ns, :ns] = problem.window.arrival_root[:, :ns]
         for k in range(nodes):
             own = slice(ns + k * nv, ns + (k + 1) * nv)
             flow[k, ns:, own] = noise.disturbance_root[:, :nv]
             if k + 1 < nodes:
                 flow[k + 1, :nx] = problem.linear.transition[k, :, :nv] @ flow[k]
-                flow[k + 1, :nx, own] += scales[k] * noise.process_root[:nx, :nv]
+                flow[k + 1, :nx, own] += problem.window.noise_root[k, :, :nv]
                 flow[k + 1, nx:ns] = flow[k, nx:ns]
         return flow
 
@@ -47,13 +47,10 @@ class Condensed:
         """The gradient in ξ of each pair of a node and a limit."""
         problem, (size, nv, _), ns = self._problem, flow.shape, self._problem.plant.ns
         normals = np.einsum("cv,cvx->cx", self._on_stage(nodes, limits), flow[nodes])
-        scales = np.append(stages.noise_scales(problem, size), 0)[nodes, None]
-        on_shocks = (
-            scales * self._weights[2][limits] @ problem.noise.process_root[: problem.plant.nx, :nv]
-        )
-        normals[np.arange(len(nodes))[:, None], ns + nv * nodes[:, None] + np.arange(nv)] += (
-            on_shocks
-        )
+        roots = stages.noise_roots(problem, size)[nodes]
+        shocks = ns + nv * nodes[:, None] + np.arange(problem.plant.nx)
+        on_shocks = np.einsum("ci,cij->cj", self._weights[2][limits], roots)
+        normals[np.arange(len(nodes))[:, None], shocks] += on_shocks
         return normals
 
     def reading_rows(self, flow: Stack) -> Stack:

@@ -102,16 +102,11 @@ class Estimator:
         return self.estimate(y, t, u, std)
 
     def set_input(self, t: float, u: Values) -> None:
-        """Let `u` act from `t` on: between samples, ahead of them, or within the window."""
-        t, timeline = self._finite_time(t), self._timeline
+        """Give `u` the stamp `t`: between samples, ahead of them, or within the window. It acts
+        from then on, unless its `hold` says otherwise."""
+        t = self._finite_time(t)
         self._stamped.fill(u)
-        if t < timeline.progress.time:
-            timeline.settle()
-        elif self._target is not None and t < self._target:
-            timeline.is_sample_ready = False
-        timeline.solver.record_inputs(t)
-        if timeline.progress.last is None:
-            timeline.note_early_inputs(t)
+        self._timeline.record_inputs(t, self._target)
 
     def insert(self, t: float, y: Values, std: Values = None) -> Estimate | None:
         """Put late readings at their own time, and return the revised newest estimate.

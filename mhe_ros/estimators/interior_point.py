@@ -70,8 +70,7 @@ class InteriorPoint:
         return [
             *(point, scale, window.algebraic[:size], inputs, readings, whitening),
             *(window.arrival_mean[:ns], window.arrival_root[:, :ns]),
-            *(noise.process_root[: problem.plant.nx, :nv], noise.disturbance_root[:, :nv]),
-            stages.noise_scales(problem, size),
+            *(noise.disturbance_root[:, :nv], stages.noise_roots(problem, size)),
             *(values for part in zip(*steps, strict=True) for values in part),
         ]
 
@@ -103,12 +102,8 @@ class InteriorPoint:
             given(n, size) for n in (nv, nv, model.nz, model.nu, ny, ny * ny)
         )
         mean, root = given(ns), given(ns, ns).T
-        process_root, disturbance_root = given(nv, nx).T, given(nv, nv - ns).T
-        noise_scale, inputs, lengths = (
-            given(1, size - 1),
-            given(model.nu, sum(counts)),
-            given(1, sum(counts)),
-        )
+        disturbance_root, noise_roots = given(nv, nv - ns).T, given(nx * nx, size)
+        inputs, lengths = given(2 * model.nu, sum(counts)), given(1, sum(counts))
         step, shock, arrival = (
             ca.MX.sym("step", nv, size),
             ca.MX.sym("shock", nv, size),
@@ -116,7 +111,7 @@ class InteriorPoint:
         )
 
         v = point + scale * step
-        noise = (process_root @ shock) * ca.repmat(ca.horzcat(noise_scale, 0), nx, 1)
+        noise = _lower_product(nx).map(size)(noise_roots, shock[:nx, :])
         ends = ca.vertcat(self._ends(counts, v, z, inputs, lengths) + noise[:, :-1], v[nx:ns, :-1])
         expected = ca.vertcat(ca.horzcat(mean + root @ arrival, ends), disturbance_root @ shock)
         functions = model.node.map(size)(v, z, u)
@@ -160,7 +155,7 @@ class InteriorPoint:
         ends = [ca.MX(self._model.nx, 0)]
         for count, nodes in groups.items():
             steps = [firsts[k] + i for k in nodes for i in range(count)]
-            held = ca.reshape(inputs[:, steps], count * self._model.nu, len(nodes))
+            held = ca.reshape(inputs[:, steps], 2 * count * self._model.nu, len(nodes))
             spans = ca.reshape(lengths[:, steps], count, len(nodes))
             ends.append(
                 self._model.interval(count).map(len(nodes))(v[:, nodes], z[:, nodes], held, spans)
@@ -183,6 +178,13 @@ def loss_of(sensor: Measurement, deviations: ca.SX) -> ca.SX:
     return (
         scale**2 * ca.log1p((deviations / scale) ** 2) if sensor.loss == "cauchy" else deviations**2
     )
+
+
+def _lower_product(size: int) -> ca.Function:
+    """(a lower triangular matrix row by row, a vector) → their product."""
+    entries, vector = ca.SX.sym("entries", size * size), ca.SX.sym("vector", size)
+    product = ca.tril(ca.reshape(entries, size, size).T) @ vector
+    return ca.Function("lower_product", [entries, vector], [product])
 
 
 def _flat(parts: list[Any]) -> np.ndarray:

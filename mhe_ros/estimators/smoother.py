@@ -84,10 +84,11 @@ def _load(solver: Solver, segment: Segment, order: list[int]) -> None:
         target[...] = segment.column(name).reshape(target.shape)
     window.point[:size, : len(order)] = window.point[:size, order]
     window.size = size
-    inputs = np.array(segment.inputs).reshape(-1, 1 + history.value.shape[1])
+    inputs = np.array(segment.inputs).reshape(-1, 1 + 2 * history.value.shape[1])
     reserve_inputs(history, len(inputs))
     history.count = len(inputs)
-    history.time[: len(inputs)], history.value[: len(inputs)] = inputs[:, 0], inputs[:, 1:]
+    history.time[: len(inputs)] = inputs[:, 0]
+    history.value[: len(inputs)], history.stamp[: len(inputs)] = np.hsplit(inputs[:, 1:], 2)
     # The filter's parameters differ from node to node, and must be one value here.
     constant = slice(solver.problem.plant.nx, len(order))
     window.point[:size, constant] = window.point[size - 1, constant]

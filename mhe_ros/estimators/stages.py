@@ -6,48 +6,67 @@ import math
 import numpy as np
 
 from mhe_ros.config.records import Config
+from mhe_ros.estimators.assemble import evaluated_model
+from mhe_ros.jit.kernel import bind
 from mhe_ros.jit.views import Matrix, Stack, Vector
 from mhe_ros.model.plant import DISCRETE
 from mhe_ros.model.symbolic import SymbolicModel
-from mhe_ros.solver.records import FRESH, ON_ERROR, ON_FUNCTION, ON_STAGE, USED, Problem
+from mhe_ros.solver.inputs import load_history
+from mhe_ros.solver.records import AFTER, FRESH, ON_ERROR, ON_FUNCTION, ON_STAGE, USED, Problem
 from mhe_ros.solver.shooting import step_count
 
 
 def symbolic_model(config: Config) -> SymbolicModel:
     measured = [m.name for m in config.measurements]
-    return SymbolicModel(config.model, config.fixed, measured, config.integrator)
+    return SymbolicModel(evaluated_model(config), config.fixed, measured, config.integrator)
 
 
 def inputs_at(problem: Problem, times: Vector) -> Matrix:
     """Those that acted just before each time."""
     history = problem.inputs
-    return history.value[history.time[: history.count].searchsorted(times) - 1]
+    entries = history.time[: history.count].searchsorted(times) - 1
+    if not history.looks_ahead:
+        return history.value[entries]
+    return np.array([_ramp(problem, entry, t)[0] for entry, t in zip(entries, times, strict=True)])
+
+
+def _ramp(problem: Problem, entry: int, t: float) -> tuple[Vector, Vector]:
+    """The inputs at t, which is in that row of their history, and their rates."""
+    if not problem.inputs.looks_ahead:
+        return problem.inputs.value[entry], problem.plant.input_rates
+    bind(load_history, problem)(entry, t)
+    return problem.plant.inputs.copy(), problem.plant.input_rates.copy()
 
 
 def steps_of(problem: Problem, k: int) -> tuple[list[float], list[float]]:
-    """The integrator's steps on interval k: their inputs one after the other, and their lengths."""
+    """The integrator's steps on interval k: each one's inputs and their rates, and the lengths."""
     window, history = problem.window, problem.inputs
     start, end = window.time[k : k + 2].tolist()
     if problem.plant.integrator == DISCRETE:
-        return inputs_at(problem, np.array([(start + end) / 2]))[0].tolist(), [1.0]
+        held = inputs_at(problem, np.array([(start + end) / 2]))[0].tolist()
+        return held + [0.0] * len(held), [1.0]
     times = history.time[: history.count]
     first, last = times.searchsorted(start, "right") - 1, times.searchsorted(end) - 1
-    changes = [
-        i for i in range(first + 1, last + 1) if (history.value[i] != history.value[i - 1]).any()
-    ]
+    marks = history.value[first : last + 1]
+    if history.looks_ahead:
+        marks = np.hstack([marks, history.stamp[first : last + 1, history.hold != AFTER]])
+    changes = (first + 1 + np.flatnonzero((marks[1:] != marks[:-1]).any(axis=1))).tolist()
     edges = itertools.pairwise([start, *times[changes].tolist(), end])
     inputs, lengths = [], []
     for entry, (begin, stop) in zip([first, *changes], edges, strict=True):
         count = step_count.py_func(stop - begin, window.max_step[k])  # type: ignore[attr-defined]
-        inputs += count * history.value[entry].tolist()
-        lengths += count * [(stop - begin) / count]
+        (values, rates), length = _ramp(problem, entry, begin), (stop - begin) / count
+        for step in range(count):
+            inputs += (values + step * length * rates).tolist() + rates.tolist()
+        lengths += count * [length]
     return inputs, lengths
 
 
-def noise_scales(problem: Problem, nodes: int) -> Vector:
-    if problem.plant.integrator == DISCRETE:
-        return np.ones(nodes - 1)
-    return np.sqrt(np.diff(problem.window.time[:nodes]))
+def noise_roots(problem: Problem, nodes: int) -> Stack:
+    """Of the process noise on x after each node, over x. None follows the last."""
+    roots = problem.window.noise_root[:nodes, :, : problem.plant.nx].copy()
+    roots[-1] = 0
+    return roots
 
 
 def residuals(problem: Problem, nodes: slice) -> tuple[Matrix, Stack]:

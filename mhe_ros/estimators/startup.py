@@ -47,6 +47,9 @@ class StartupSearch:
             if (cost := self._solve()) < best_cost - _MARGIN:
                 best_cost, best = cost, solver.snapshot()
         solver.restore(best)
+        if solver.problem.noise.is_carried:  # It was carried along the guesses before this one.
+            solver.window.has_noise_root[:] = 0
+            solver.linearise(WHOLE_WINDOW)
 
     def _solve(self) -> float:
         if self.iteration.converge(_TOLERANCE, _ITERATIONS) & UNUSABLE:
@@ -65,11 +68,12 @@ class StartupSearch:
         start = np.where(start > upper, 2 * upper - start, start)
         window.point[0], window.shock[0], window.arrival_shock[:ns] = start, 0, draw
         self.solver.problem.sample.inputs[:] = np.nan
+        noise_root = window.noise_root.copy()  # Costs compare only under the same noise.
         for k in range(1, size):
             np.clip(window.point[k - 1], lower, upper, out=window.point[k - 1])
             window.size = k
             self.solver.linearise(NEW_SAMPLE)
-        window.size = size
+        window.size, window.noise_root[:] = size, noise_root
 
 
 def _search_sizes(full: int) -> frozenset[int]:

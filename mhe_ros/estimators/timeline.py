@@ -18,7 +18,7 @@ from mhe_ros.estimators.status import OK, RESTARTED, UNUSABLE, StatusWriter
 from mhe_ros.estimators.step_grid import ON_STEP, is_within_step, steps_over
 from mhe_ros.model.consistency import consistent_algebraics
 from mhe_ros.model.declaration import stack
-from mhe_ros.solver.records import ABSENT, MODEL_FAILED, PREDICTED, SAW_JUMP
+from mhe_ros.solver.records import ABSENT, AFTER, LARGEST, MODEL_FAILED, PREDICTED, SAW_JUMP
 from mhe_ros.solver.shooting import MOST_STEPS
 from mhe_ros.solver.solver import Solver, State
 
@@ -52,6 +52,7 @@ class Timeline:
         self._search = StartupSearch(self.solver, config)
         # The values of `progress.nodes` at which `settle` has work to do.
         self._settles = range(1, 1 << 62) if self.method.solves_ahead else self._search.sizes
+        self._looks_ahead = np.flatnonzero(self.problem.inputs.hold != AFTER).tolist()
         self._result = self.problem.result.whole
         self._max_step = config.period / config.substeps if config.period else 0.0
         self._grid = (config.period or 0.0) * config.model.discrete
@@ -94,6 +95,8 @@ class Timeline:
         progress = self.progress
         is_usual = self._shortest <= t - progress.time <= self._longest
         self.is_sample_ready = is_usual and not (progress.lead or progress.is_crowded)
+        if self._looks_ahead and self._inputs_to_stamp():
+            self.is_sample_ready = False
         if self.is_sample_ready:
             self.method.prepare_sample(t, self._max_step or self._step_without_period(t))
 
@@ -101,9 +104,10 @@ class Timeline:
         """Take the sample that is in the problem's buffers."""
         if self.is_sample_ready:
             flags = self.method.estimate()
-        elif self.is_within_newest_step(t):
-            return self._join_newest_step(t)
         else:
+            self._stamp_inputs(t)
+            if self.is_within_newest_step(t):
+                return self._join_newest_step(t)
             flags = self._estimate_unusual(t)
         if flags:
             return self._conclude(t, flags, self.problem.last)
@@ -115,6 +119,28 @@ class Timeline:
         progress.nodes += 1
         estimate = progress.last = Estimate(self.layout, t, self._result.tobytes(), OK)
         return estimate
+
+    def record_inputs(self, t: float, target: float | None) -> None:
+        """Take the stamped inputs in the buffer. A sample may be prepared for `target`."""
+        earliest = self.solver.earliest_effect(t) if self._looks_ahead else t
+        if earliest < self.progress.time:
+            self.settle()
+        elif target is not None and earliest < target:
+            self.is_sample_ready = False
+        self.solver.record_inputs(t)
+        if self.progress.last is None:
+            self._note_early_inputs(t)
+
+    def _inputs_to_stamp(self) -> list[int]:
+        """Those that came with the sample, and whose `hold` makes them a value at its time."""
+        return [j for j in self._looks_ahead if abs(self.problem.sample.inputs[j]) < LARGEST]
+
+    def _stamp_inputs(self, t: float) -> None:
+        if places := self._inputs_to_stamp():
+            sample = self.problem.sample
+            sample.stamped_inputs[:] = np.nan
+            sample.stamped_inputs[places], sample.inputs[places] = sample.inputs[places], np.nan
+            self.record_inputs(t, t)
 
     def is_within_newest_step(self, t: float) -> bool:
         """Whether a discrete model has not moved on by then."""
@@ -161,7 +187,7 @@ class Timeline:
             reading[:] = np.nan
         return self._conclude(self.progress.time, flags, node)
 
-    def note_early_inputs(self, t: float) -> None:
+    def _note_early_inputs(self, t: float) -> None:
         """The prior holds at the first input. The outputs there see the earliest value of each
         input, unless the configuration says what came before."""
         history = self.problem.inputs
@@ -209,7 +235,10 @@ class Timeline:
         """Go on with the noise levels of `config`, also for the readings in the window."""
         self.settle()
         sigma, before, noise = self.solver.window.sigma, self.problem.noise, noise_of(config)
-        sigma[:] = np.where(sigma == before.sensor_std, noise.sensor_std, sigma)
+        widening, self.solver.window.has_noise_root[:] = self.solver.window.widening, 0
+        sigma[:] = np.where(
+            sigma == before.sensor_std * widening, noise.sensor_std * widening, sigma
+        )
         self.config, self.problem.noise = config, noise
 
     def snapshot(self) -> tuple[State, Progress]:

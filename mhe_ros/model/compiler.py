@@ -22,6 +22,7 @@ def compile_plant(
     measured: Sequence[str],
     integrator: str,
     typical: Vector,
+    has_input_noise: bool = False,
 ) -> Plant:
     """`fixed` gives the parameters that are not estimated; `typical` the sizes of x, then z.
 
@@ -39,9 +40,13 @@ def compile_plant(
     outputs = stack([o for o in model.outputs if o.name in measured] + model.constraints)
     argument = np.concatenate([np.zeros(nv + nz + nu), [fixed[p.name] for p in constants]])
     functions = compile_functions(
-        {"dynamics": dynamics, "equations": g, "outputs": outputs},
-        unknowns,
-        ca.vertcat(u, stack(constants)),
+        {
+            "dynamics": (dynamics, unknowns),
+            "equations": (g, unknowns),
+            "outputs": (outputs, unknowns),
+            "input_gains": (dynamics if has_input_noise else ca.SX(0, 1), u),
+        },
+        ca.vertcat(unknowns, u, stack(constants)),
         argument,
     )
 
@@ -57,11 +62,13 @@ def compile_plant(
         integrator=DISCRETE if model.discrete else COLLOCATION if points else RUNGE_KUTTA,
         argument=argument,
         inputs=argument[nv + nz : nv + nz + nu],
+        input_rates=zeros(nu),
         x=zeros(nx),
         sensitivity=sensitivity,
         z=zeros(nz),
         stage_x=zeros(2, nx),
         stage_sensitivity=stage_sensitivity,
+        points=np.array(points, float),
         differentiation=differentiation_matrix(points),
         collocation=_newton(*implicit, len(points), nv, typical),
         algebraic=_newton(g, z, 1, nv, typical[nx:]),

@@ -5,7 +5,7 @@ import math
 from mhe_ros.jit.kernel import inline, kernel
 from mhe_ros.jit.lanes import add_scaled, clear, copy, lanes, splat
 from mhe_ros.model.function import evaluate
-from mhe_ros.model.plant import Plant
+from mhe_ros.model.plant import Plant, advance_inputs
 
 # The largest step · |eigenvalue| at which RK4 is stable, on the real and imaginary axes.
 RK4_STABILITY_LIMIT = 2.83
@@ -43,6 +43,8 @@ def runge_kutta_step(plant: Plant, h: float) -> None:
         target = 1 + number % 2
         _runge_kutta_stage(plant, source, target, weight, h / 2 if number < 2 else h)
         source = target
+        if number % 2 == 0:
+            advance_inputs(plant, h / 2)
 
 
 @inline

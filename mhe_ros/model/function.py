@@ -34,12 +34,11 @@ class SparseFunction(Record):
 
 
 def compile_functions(
-    expressions: Mapping[str, ca.SX], unknowns: ca.SX, knowns: ca.SX, argument: Vector
+    expressions: Mapping[str, tuple[ca.SX, ca.SX]], symbols: ca.SX, argument: Vector
 ) -> dict[str, SparseFunction]:
-    """Functions that read (unknowns, knowns) from `argument`, differentiated in the unknowns."""
-    symbols = ca.vertcat(unknowns, knowns)
+    """Functions that read `symbols` from `argument`. Each is given with its Jacobian's columns."""
     functions, patterns = [], []
-    for name, expression in expressions.items():
+    for name, (expression, unknowns) in expressions.items():
         by_rows = ca.jacobian(expression, unknowns).T
         results = ca.cse([ca.densify(expression), ca.vertcat(ca.SX(0, 1), *by_rows.nonzeros())])
         functions.append(ca.Function(name, [symbols], results))

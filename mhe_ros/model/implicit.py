@@ -8,7 +8,7 @@ from mhe_ros.jit.kernel import inline, kernel
 from mhe_ros.jit.lanes import clear, copy, set_scaled
 from mhe_ros.model.banded import add_entry, factorise, reset, solve
 from mhe_ros.model.function import evaluate
-from mhe_ros.model.plant import Newton, Plant
+from mhe_ros.model.plant import Newton, Plant, advance_inputs
 
 _ALGEBRAIC_ITERATIONS = 50
 _COLLOCATION_ITERATIONS = 20
@@ -112,6 +112,7 @@ def collocation_step(plant: Plant, h: float) -> bool:
                 size += _relative(newton, i, newton.values[r, i], step)
         if size <= _TOLERANCE * stages * (nx + nz):
             _finish_step(plant)
+            advance_inputs(plant, h)
             return True
     return False
 
@@ -123,7 +124,9 @@ def _assemble_stage(plant: Plant, r: int, h: float) -> None:
     stages, unknowns = len(plant.differentiation), nx + plant.nz
     for i in range(unknowns):
         plant.argument[i if i < nx else i - nx + nv] = newton.values[r, i]
+    advance_inputs(plant, h * plant.points[r])
     evaluate(f)
+    advance_inputs(plant, -h * plant.points[r])
     for i in range(unknowns):
         row, scale = newton.position[i] * stages + r, h if i < nx else 1.0
         residual, row_sum = scale * f.value[i], 0.0

@@ -5,6 +5,7 @@ parameters and w the disturbances. The first three make up the *stage variable*:
 are taken with respect to it, and stored as padded rows.
 """
 
+from mhe_ros.jit.kernel import inline
 from mhe_ros.jit.record import Record
 from mhe_ros.jit.views import Ints, Matrix, Stack, Vector
 from mhe_ros.model.banded import Banded
@@ -32,9 +33,12 @@ class Plant(Record):
     integrator: int
     argument: Vector
     inputs: Vector  # the part of `argument` that holds u
+    input_rates: Vector  # per second, of those that are interpolated
+    has_ramps: int  # 1 if any is
     dynamics: SparseFunction  # (f, g)
     equations: SparseFunction  # g
     outputs: SparseFunction  # (measured outputs, constraints)
+    input_gains: SparseFunction  # (f, g) differentiated in u, if an input has noise
     # What an integrator advances: x, its sensitivity (nv rows; those below x stay unit rows),
     # and a guess for z.
     x: Vector
@@ -42,6 +46,14 @@ class Plant(Record):
     z: Vector
     stage_x: Matrix
     stage_sensitivity: Stack
+    points: Vector  # of collocation, as shares of a step
     differentiation: Matrix  # the inverse of the collocation method's Butcher matrix
     collocation: Newton
     algebraic: Newton
+
+
+@inline
+def advance_inputs(plant: Plant, seconds: float) -> None:
+    if plant.has_ramps:
+        for j in range(len(plant.inputs)):
+            plant.inputs[j] += seconds * plant.input_rates[j]

@@ -59,10 +59,10 @@ class SymbolicModel:
         return function.expand() if self.is_explicit and steps <= _MOST_UNROLLED else function
 
     def _interval(self, steps: int) -> ca.Function:
-        """(v, z, the steps' inputs one after the other, their lengths) → x at the end."""
-        (v, guess, inputs), lengths = self._symbols(steps), ca.MX.sym("h", steps)
+        """(v, z, each step's inputs and their rates, the steps' lengths) → x at the end."""
+        (v, guess, inputs), lengths = self._symbols(2 * steps), ca.MX.sym("h", steps)
         xz, rest = ca.vertcat(v[: self.nx], guess), v[self.nx :, 0]
-        held = ca.reshape(inputs, self.nu, steps)
+        held = ca.reshape(inputs, 2 * self.nu, steps)
         if steps <= _MOST_UNROLLED:
             for i in range(steps):
                 xz = self._step(xz, rest, held[:, i], lengths[i])
@@ -72,16 +72,17 @@ class SymbolicModel:
             xz = repeated(xz, ca.repmat(rest, 1, steps), held, lengths.T)[:, -1]
         return self.finished("interval", [v, guess, inputs, lengths], [xz[: self.nx]], steps)
 
-    def _step(self, xz: ca.MX, rest: ca.MX, u: ca.MX, h: ca.MX) -> ca.MX:
+    def _step(self, xz: ca.MX, rest: ca.MX, ramp: ca.MX, h: ca.MX) -> ca.MX:
         x, z = xz[: self.nx], xz[self.nx :, 0]
+        u, rate = ramp[: self.nu, 0], ramp[self.nu :, 0]
         if self._is_discrete:
             return ca.vertcat(self._f(x, rest, self._consistent(x, rest, z, u), u), z)
         if self._points:
             start = ca.repmat(xz, len(self._points))
-            return self._collocation(start, ca.vertcat(x, rest, u, h))[-self.nx - self.nz :, 0]
+            return self._collocation(start, ca.vertcat(x, rest, ramp, h))[-self.nx - self.nz :, 0]
         slopes = [self._f(x, rest, z, u)]
         for ahead in (h / 2, h / 2, h):
-            slopes.append(self._f(x + ahead * slopes[-1], rest, z, u))
+            slopes.append(self._f(x + ahead * slopes[-1], rest, z, u + ahead * rate))
         return ca.vertcat(x + h / 6 * (slopes[0] + 2 * slopes[1] + 2 * slopes[2] + slopes[3]), z)
 
     def _symbols(self, steps: int) -> tuple[ca.MX, ca.MX, ca.MX]:
@@ -100,11 +101,12 @@ class SymbolicModel:
         (x, rest, _, u), h, nx = self._f.sx_in(), ca.SX.sym("h"), self.nx
         stages = ca.SX.sym("stages", nx + self.nz, len(self._points))
         slopes = (stages[:nx, :] - x) @ differentiation_matrix(self._points).T
-        residuals = []
-        for r in range(len(self._points)):
-            at = stages[:nx, r], rest, stages[nx:, r], u
+        residuals, rate = [], ca.SX.sym("rate", self.nu)
+        for r, point in enumerate(self._points):
+            at = stages[:nx, r], rest, stages[nx:, r], u + point * h * rate
             residuals += [slopes[:, r] - h * self._f(*at), self._g(*at)]
-        return _root_finder(ca.vec(stages), ca.vertcat(x, rest, u, h), ca.vertcat(*residuals))
+        knowns = ca.vertcat(x, rest, u, rate, h)
+        return _root_finder(ca.vec(stages), knowns, ca.vertcat(*residuals))
 
 
 def _root_finder(unknowns: ca.SX, knowns: ca.SX, residual: ca.SX) -> ca.Function:

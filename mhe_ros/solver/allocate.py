@@ -12,12 +12,13 @@ _FIRST_CANDIDATES = 32
 
 
 def allocate(
-    plant: Plant, noise: Noise, limits: Limits, horizon: int, inputs: Vector, wraps: Ints
+    plant: Plant, noise: Noise, limits: Limits, horizon: int, inputs: Inputs, wraps: Ints
 ) -> Problem:
     """A problem with an empty window. It has a node to spare, for the one that leaves."""
     nodes, width, ny = horizon + 2, padded(plant.nv), len(noise.gate)
     nx, ns, nv, nz = plant.nx, plant.ns, plant.nv, plant.nz
-    functions = len(plant.outputs.value) + nz
+    functions, nu, square = len(plant.outputs.value) + nz, len(plant.inputs), (nx, padded(nx))
+    reserve_inputs(inputs, nodes + 8)
     return Problem(
         horizon=horizon,
         plant=plant,
@@ -31,19 +32,23 @@ def allocate(
             nominal=zeros(2, width),
             algebraic=zeros(nodes, nz),
             shock=zeros(nodes, width),
+            noise_root=zeros(nodes, nx, width),
+            has_noise_root=zeros(nodes),
             reading=zeros(nodes, ny),
             sigma=zeros(nodes, ny),
+            widening=np.ones((nodes, ny)),
             use=zeros(nodes, ny),
             active=zeros(nodes, len(limits.kind)),
             arrival_mean=zeros(width),
             arrival_root=zeros(ns, width),
             arrival_shock=zeros(width),
             gated_run=zeros(ny),
+            last_read=np.full(ny, -np.inf),
         ),
-        inputs=_constant_inputs(inputs, nodes + 8),
+        inputs=inputs,
         sample=records.Sample(
-            inputs=np.full(len(inputs), np.nan),
-            stamped_inputs=np.full(len(inputs), np.nan),
+            inputs=np.full(nu, np.nan),
+            stamped_inputs=np.full(nu, np.nan),
             reading=np.full(ny, np.nan),
             sigma=np.full(ny, np.nan),
         ),
@@ -57,6 +62,15 @@ def allocate(
             node_failed=zeros(nodes),
             limit_std=zeros(nodes, len(limits.kind)),
             limited=zeros(nodes, len(limits.kind)),
+        ),
+        noise_flow=records.NoiseFlow(
+            covariance=zeros(*square),
+            density=zeros(*square),
+            powers=zeros(4, *square),
+            flow=zeros(*square),
+            part=zeros(*square),
+            work=zeros(2, *square),
+            gain=zeros(padded(nx)),
         ),
         recursion=records.Recursion(
             arrival_mean=zeros(width),
@@ -128,12 +142,14 @@ def _result(ns: int, nz: int, ny: int, width: int, wraps: Ints) -> records.Resul
     return records.Result(wraps=wraps, whole=whole, **parts)
 
 
-def _constant_inputs(values: Vector, rows: int) -> Inputs:
+def constant_inputs(values: Vector, hold: Ints) -> Inputs:
     return Inputs(
         count=1,
-        time=np.full(rows, -np.inf),
-        value=np.tile(values, (rows, 1)),
-        stamp=np.full((rows, len(values)), -np.inf),
+        hold=hold,
+        looks_ahead=int((hold != records.AFTER).any()),
+        time=np.full(1, -np.inf),
+        value=np.array([values]),
+        stamp=np.full((1, len(values)), -np.inf),
     )
 
 

@@ -8,7 +8,6 @@ from mhe_ros.jit.views import Vector
 from mhe_ros.solver.limits import limit_gradient, limited_value
 from mhe_ros.solver.readings import independent_readings, loss_value
 from mhe_ros.solver.records import Problem
-from mhe_ros.solver.recursion import noise_scale
 
 _ROUNDING = 1e-13
 
@@ -59,10 +58,7 @@ def infeasibility(problem: Problem, is_first: int) -> float:
             if problem.linear.interval_failed[k]:
                 return math.inf
             for i in range(problem.plant.nx):
-                noise = noise_scale(problem, k) * dot(
-                    problem.noise.process_root[i], window.shock[k]
-                )
-                gap = problem.linear.defect[k, i] + noise
+                gap = problem.linear.defect[k, i] + dot(window.noise_root[k, i], window.shock[k])
                 total += _in_deviations(
                     gap, window.point[k + 1, i], _length(recursion.root[k + 1, i])
                 )

@@ -1,10 +1,10 @@
-"""The history of the inputs: piecewise constant, and open to late arrivals."""
+"""The history of the inputs: their values as they were stamped, open to late arrivals."""
 
 import math
 
 from mhe_ros.jit.kernel import inline, kernel
 from mhe_ros.jit.views import Vector
-from mhe_ros.solver.records import LARGEST, SAW_INVALID_INPUT, Inputs, Problem
+from mhe_ros.solver.records import AFTER, LARGEST, LINEAR, SAW_INVALID_INPUT, Inputs, Problem
 
 
 @inline
@@ -28,14 +28,46 @@ def entry_from(inputs: Inputs, t: float) -> int:
 
 
 @inline
-def load_inputs(problem: Problem, entry: int, for_new_sample: bool) -> None:
-    """Give the plant that row, under the inputs that came with the new sample."""
+def load_inputs(problem: Problem, entry: int, t: float, for_new_sample: bool) -> None:
+    """Give the plant the inputs at t, in that row, under those that came with the new sample."""
     for j in range(len(problem.plant.inputs)):
         given = problem.sample.inputs[j]
         if for_new_sample and abs(given) >= LARGEST:
             problem.flags |= SAW_INVALID_INPUT
         overrides = for_new_sample and abs(given) < LARGEST
         problem.plant.inputs[j] = given if overrides else problem.inputs.value[entry, j]
+    if problem.inputs.looks_ahead:
+        _look_ahead(problem, entry, t, for_new_sample)
+
+
+@kernel
+def _look_ahead(problem: Problem, entry: int, t: float, for_new_sample: bool) -> None:
+    """Load the inputs that depend on their next value. Until that comes, the last one holds."""
+    inputs, plant = problem.inputs, problem.plant
+    for j in range(len(inputs.hold)):
+        plant.input_rates[j] = 0.0
+        if inputs.hold[j] == AFTER or (for_new_sample and abs(problem.sample.inputs[j]) < LARGEST):
+            continue
+        since, low, high = inputs.stamp[entry, j], entry, inputs.count
+        while high - low > 1:
+            middle = (low + high) // 2
+            if inputs.stamp[middle, j] > since:
+                high = middle
+            else:
+                low = middle
+        if high == inputs.count:
+            continue
+        if inputs.hold[j] == LINEAR and since > -math.inf:
+            rise = inputs.value[high, j] - inputs.value[entry, j]
+            plant.input_rates[j] = rise / (inputs.stamp[high, j] - since)
+            plant.inputs[j] += (t - since) * plant.input_rates[j]
+        else:
+            plant.inputs[j] = inputs.value[high, j]
+
+
+@kernel
+def load_history(problem: Problem, entry: int, t: float) -> None:
+    load_inputs(problem, entry, t, False)
 
 
 @inline
@@ -46,6 +78,8 @@ def next_change(inputs: Inputs, entry: int, end: float) -> int:
             break
         for j in range(len(inputs.value[entry])):
             if inputs.value[later, j] != inputs.value[entry, j]:
+                return later
+            if inputs.hold[j] != AFTER and inputs.stamp[later, j] != inputs.stamp[entry, j]:
                 return later
     return -1
 
@@ -68,11 +102,28 @@ def hold_inputs(inputs: Inputs, t: float, values: Vector, until: float) -> None:
 
 
 @kernel
+def earliest_effect(problem: Problem, t: float) -> float:
+    """From when on `sample.stamped_inputs` act, if they are stamped t."""
+    inputs, earliest = problem.inputs, t
+    if inputs.looks_ahead:
+        entry = entry_before(inputs, t)
+        for j in range(len(inputs.hold)):
+            if inputs.hold[j] != AFTER and abs(problem.sample.stamped_inputs[j]) < LARGEST:
+                earliest = min(earliest, inputs.stamp[entry, j])
+    return earliest
+
+
+@kernel
 def record_inputs(problem: Problem, t: float) -> bool:
     """Add `sample.stamped_inputs` to the history. False, with nothing done, if it needs room."""
     # Each sample of a window may bring one more row, in a kernel that cannot ask for room.
     if problem.inputs.count + len(problem.window.time) + 4 > len(problem.inputs.time):
         return False
+    window, earliest = problem.window, earliest_effect(problem, t)
+    for k in range(window.size - 1, 0, -1):
+        if window.time[k] <= earliest:
+            break
+        window.has_noise_root[k - 1] = 0
     hold_inputs(problem.inputs, t, problem.sample.stamped_inputs, -math.inf)
     return True
 

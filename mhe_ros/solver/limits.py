@@ -3,11 +3,10 @@
 import math
 
 from mhe_ros.jit.kernel import inline, kernel
-from mhe_ros.jit.lanes import add_scaled, clear, combine_rows, copy, dot, set_scaled
+from mhe_ros.jit.lanes import add_scaled, clear, combine_rows, copy, dot
 from mhe_ros.jit.views import Vector
 from mhe_ros.solver.readings import is_used, residual_of
 from mhe_ros.solver.records import ON_ERROR, ON_FUNCTION, ON_STAGE, Problem
-from mhe_ros.solver.recursion import noise_scale
 
 
 @inline
@@ -43,9 +42,9 @@ def _derived_value(problem: Problem, k: int, limit: int, fraction: float) -> flo
         return value
     if k == problem.last or linear.interval_failed[k]:
         return math.nan
-    root = problem.noise.process_root[index]
+    root = problem.window.noise_root[k, index]
     before, after = dot(root, problem.window.shock[k]), dot(root, step.shock[k])
-    return noise_scale(problem, k) * (before + fraction * (after - before))
+    return before + fraction * (after - before)
 
 
 @kernel
@@ -67,7 +66,7 @@ def limit_gradient(problem: Problem, k: int, limit: int, on_xi: Vector, on_noise
         combine_rows(on_xi, row, root)
     else:
         clear(on_xi)
-        set_scaled(on_noise, noise_scale(problem, k), problem.noise.process_root[index])
+        copy(on_noise, problem.window.noise_root[k, index])
 
 
 @kernel

@@ -6,6 +6,7 @@ from mhe_ros.jit.kernel import inline, kernel
 from mhe_ros.jit.lanes import add_scaled, combine_rows, copy, dot
 from mhe_ros.solver.records import (
     ABSENT,
+    ABSORBED,
     CAUCHY,
     FRESH,
     GATED,
@@ -13,6 +14,7 @@ from mhe_ros.solver.records import (
     INVALID,
     LARGEST,
     PREDICTED,
+    SATURATED,
     SAW_GATED,
     SAW_INVALID,
     SAW_JUMP,
@@ -24,6 +26,10 @@ from mhe_ros.solver.records import (
 # So many readings in a row beyond a gate are a real jump, and no outliers.
 JUMP_LENGTH = 5
 _REWEIGHTINGS = 8
+_MOST_WIDENING = 1e4
+# In the prediction's standard deviations beyond a sensor's limit. From the first on, a saturated
+# reading mostly repeats what earlier ones said, and from the second on it says nothing.
+_EXPECTED_SATURATION, _CERTAIN_SATURATION = 1.0, 5.0
 
 
 @inline
@@ -75,13 +81,28 @@ def take_readings(problem: Problem, k: int) -> int:
         if abs(sample.reading[j]) < LARGEST:
             flags &= ~PREDICTED
             is_known = 0.0 <= sample.sigma[j] < LARGEST
-            window.use[k, j], window.reading[k, j] = FRESH, sample.reading[j]
-            window.sigma[k, j] = sample.sigma[j] if is_known else problem.noise.sensor_std[j]
+            limits, reading = problem.noise.saturates[j], sample.reading[j]
+            window.use[k, j] = FRESH if limits[0] < reading < limits[1] else SATURATED
+            window.reading[k, j] = min(max(reading, limits[0]), limits[1])
+            window.widening[k, j] = _widening(problem, k, j)
+            sigma = sample.sigma[j] if is_known else problem.noise.sensor_std[j]
+            window.sigma[k, j] = sigma * window.widening[k, j]
         elif not math.isnan(sample.reading[j]):
             window.use[k, j] = INVALID
             flags |= SAW_INVALID
         problem.result.innovation[j] = problem.result.innovation_std[j] = math.nan
     return flags
+
+
+@inline
+def _widening(problem: Problem, k: int, j: int) -> float:
+    """√((1 + ρ) / (1 - ρ)) for an error that correlates by ρ with the last one. White errors so
+    much wider leave a slowly moving estimate as uncertain as the true ones do."""
+    lasting = problem.noise.correlation_time[j]
+    if lasting == 0.0:
+        return 1.0
+    apart = abs(problem.window.time[k] - problem.window.last_read[j])
+    return min(1.0 / math.sqrt(math.tanh(0.5 * apart / lasting)), _MOST_WIDENING)
 
 
 @kernel
@@ -92,9 +113,12 @@ def judge_reading(problem: Problem, k: int, j: int) -> None:
     combine_rows(spread, gradient, recursion.root[k])
     predicted, sigma = dot(spread, spread), window.sigma[k, j]
     innovation = residual_of(problem, k, j) - dot(gradient, recursion.mean[k])
-    std = math.sqrt(predicted + sigma * sigma)
+    std = math.sqrt(predicted + (sigma / window.widening[k, j]) ** 2)
     problem.result.innovation[j], problem.result.innovation_std[j] = innovation, std
-    if abs(innovation) <= noise.gate[j] * std or sigma == 0.0:
+    if window.use[k, j] == SATURATED:
+        innovation = _replace_saturated(problem, k, j, predicted, innovation)
+        sigma = window.sigma[k, j]
+    if abs(problem.result.innovation[j]) <= noise.gate[j] * std or sigma == 0.0:
         window.gated_run[j] = 0
     else:
         window.gated_run[j] += 1
@@ -104,12 +128,42 @@ def judge_reading(problem: Problem, k: int, j: int) -> None:
         elif window.gated_run[j] == JUMP_LENGTH:
             _reinstate(problem, k, j)
     # The innovation of an uncertain prediction overstates the error that will be left.
-    residual = innovation * sigma / std if sigma > 0.0 else 0.0
+    residual = innovation * sigma / math.sqrt(predicted + sigma * sigma) if sigma > 0.0 else 0.0
     if noise.loss[j] != 0 and sigma > 0.0:
         for _ in range(_REWEIGHTINGS):
             weight = loss_weight(noise, j, residual / sigma)
             residual = innovation / (1.0 + weight * predicted / (sigma * sigma))
     recursion.expected_residual[j] = residual
+
+
+@kernel
+def _replace_saturated(
+    problem: Problem, k: int, j: int, predicted: float, innovation: float
+) -> float:
+    """Turn "at least" or "at most" into the ordinary reading that gives the same mean and variance
+    of the posterior, and return its innovation."""
+    window, std = problem.window, problem.result.innovation_std[j]
+    side = 1.0 if window.reading[k, j] >= problem.noise.saturates[j, 1] else -1.0
+    beyond = -side * innovation / std
+    if not beyond < _CERTAIN_SATURATION:
+        window.use[k, j], problem.result.innovation[j] = ABSORBED, 0.0
+        return 0.0
+    # φ/Φ, which is the mean of the truncated innovation, and the share of its variance that goes.
+    if beyond > -30.0:
+        mean = math.sqrt(2 / math.pi) * math.exp(-0.5 * beyond**2) / math.erfc(-beyond / 2**0.5)
+        excess = mean + beyond
+    else:
+        excess = -1.0 / beyond + 2.0 / beyond**3
+        mean = excess - beyond
+    own = (window.sigma[k, j] / window.widening[k, j]) ** 2
+    variance = max(std * std / (mean * excess) - predicted, own)
+    if beyond > _EXPECTED_SATURATION:
+        variance *= std * std / max(own, 1e-12 * predicted)
+    replacement = side * std / excess
+    window.use[k, j], problem.result.innovation[j] = FRESH, side * std * mean
+    window.reading[k, j] += replacement - innovation
+    window.sigma[k, j] = math.sqrt(variance) * window.widening[k, j]
+    return replacement
 
 
 @inline

@@ -11,8 +11,10 @@ from mhe_ros.jit.views import IntMatrix, Ints, Matrix, Stack, Vector
 from mhe_ros.model.plant import Plant
 
 # What became of a reading. A FRESH one has not met the gate yet, and an ABSORBED one is part
-# of its node's prior.
-ABSENT, FRESH, USED, GATED, INVALID, ABSORBED = range(6)
+# of its node's prior. A SATURATED one is fresh, and at a limit of its sensor.
+ABSENT, FRESH, USED, GATED, INVALID, ABSORBED, SATURATED = range(7)
+# When an input's value acts: from its stamp on, up to its stamp, or interpolated between stamps.
+AFTER, BEFORE, LINEAR = range(3)
 QUADRATIC, HUBER, CAUCHY = range(3)
 # What an inequality limits: an entry of v, a row of the node's functions, a weighted sum of
 # measurement errors, or a state's process noise.
@@ -51,20 +53,26 @@ class Window(Record):
     nominal: Matrix  # v at the first two nodes, before the sensitivity update of `one_step_ahead`
     algebraic: Matrix
     shock: Matrix  # of the process noise on x and p, then of w
+    noise_root: Stack  # lower triangular, of the process noise on x over each interval
+    has_noise_root: Ints  # 0 where the next linearisation must work it out
     reading: Matrix
     sigma: Matrix
+    widening: Matrix  # the factor in `sigma` for errors that are correlated in time
     use: IntMatrix
     active: IntMatrix
     arrival_mean: Vector
     arrival_root: Matrix
     arrival_shock: Vector
     gated_run: Ints  # readings in a row beyond each sensor's gate
+    last_read: Vector  # the time of each sensor's newest reading
 
 
 class Inputs(Record):
-    """Row i of `value` acts from `time[i]` on. Row 0 also covers all earlier times."""
+    """Row i has the newest values at `time[i]`. Row 0 also covers all earlier times."""
 
     count: int
+    hold: Ints
+    looks_ahead: int  # 1 if any is held otherwise than AFTER
     time: Vector
     value: Matrix
     stamp: Matrix  # when each entry of `value` was given
@@ -81,6 +89,11 @@ class Sample(Record):
 
 class Noise(Record):
     process_root: Matrix  # lower triangular, over x and p, for one step or one second
+    is_carried: int  # 1 if any noise on x goes through the dynamics
+    carried: Matrix  # the covariance on x that does, for one second
+    added: Matrix  # and the rest, which is added at an interval's end
+    stays_apart: Ints  # 1 for a state whose noise has bounds, and so mixes with no other's
+    input_variance: Vector
     disturbance_root: Matrix
     fallback_std: Vector  # of x over an interval on which the model fails
     sensor_std: Vector
@@ -90,6 +103,8 @@ class Noise(Record):
     loss: Ints
     loss_scale: Vector
     gate: Vector
+    correlation_time: Vector
+    saturates: Matrix  # by sensor, the low and the high limit
 
 
 class Limits(Record):
@@ -101,6 +116,20 @@ class Limits(Record):
     upper: Vector
     needs_interval: Ints  # 1 if it depends on disturbances, which the last node lacks
     error_weights: Matrix  # a row for each inequality ON_ERROR
+    domain: Matrix  # by entry of x and p, the range in which a node's functions are evaluated
+    is_confined: int  # 1 if any such range is limited
+
+
+class NoiseFlow(Record):
+    """Work space for carrying noise over an interval. Each matrix is over x, with padded rows."""
+
+    covariance: Matrix
+    density: Matrix
+    powers: Stack  # of ∂f/∂x, from the first to the fourth
+    flow: Matrix
+    part: Matrix
+    work: Stack
+    gain: Vector
 
 
 class Linearisation(Record):
@@ -197,6 +226,7 @@ class Problem(Record):
     first: int  # the quadratic program covers the nodes from `first` to `last`
     last: int
     flags: int
+    refines_steps: int  # 1 if RK4's steps are shortened for accuracy, and not only for stability
     plant: Plant
     window: Window
     inputs: Inputs
@@ -204,6 +234,7 @@ class Problem(Record):
     noise: Noise
     limits: Limits
     linear: Linearisation
+    noise_flow: NoiseFlow
     recursion: Recursion
     active_set: ActiveSet
     step: Step

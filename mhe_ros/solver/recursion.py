@@ -11,9 +11,9 @@ import math
 from mhe_ros.jit.kernel import inline, kernel
 from mhe_ros.jit.lanes import add_scaled, clear, combine_rows, copy, dot, set_scaled
 from mhe_ros.jit.views import Matrix, Vector
-from mhe_ros.model.plant import DISCRETE
+from mhe_ros.solver.process_noise import noise_scale
 from mhe_ros.solver.readings import independent_readings, judge_reading, loss_weight
-from mhe_ros.solver.records import FRESH, QUADRATIC, Problem
+from mhe_ros.solver.records import FRESH, QUADRATIC, SATURATED, Problem
 
 # A squared length below this is zero. Its own rounding would spoil a reflection.
 _TINY = 1e-280
@@ -38,14 +38,6 @@ def _add_disturbances(problem: Problem, k: int) -> None:
         copy(recursion.root[k, i], problem.noise.disturbance_root[i - ns])
 
 
-@inline
-def noise_scale(problem: Problem, k: int) -> float:
-    """What turns `process_root` into the root of interval k's noise."""
-    if problem.plant.integrator == DISCRETE:
-        return 1.0
-    return math.sqrt(problem.window.time[k + 1] - problem.window.time[k])
-
-
 @kernel
 def time_update(problem: Problem, k: int) -> None:
     """[noise root, transition · root] → [next root, 0], by one reflection per row.
@@ -64,7 +56,7 @@ def time_update(problem: Problem, k: int) -> None:
             linear.transition[k, i], recursion.mean[k]
         )
         combine_rows(rows[i], linear.transition[k, i], recursion.root[k])
-        set_scaled(root[i], scale, problem.noise.process_root[i])
+        copy(root[i], problem.window.noise_root[k, i])
         if linear.interval_failed[k]:
             clear(root[i])
             root[i, i] = problem.noise.fallback_std[i]
@@ -99,7 +91,8 @@ def measurement_update(problem: Problem, k: int) -> None:
     """Condition node k on its readings, one at a time."""
     recursion, window, noise = problem.recursion, problem.window, problem.noise
     for j in range(len(noise.gate)):
-        if window.use[k, j] == FRESH and problem.linear.is_finite[k, j]:
+        is_new = window.use[k, j] == FRESH or window.use[k, j] == SATURATED
+        if is_new and problem.linear.is_finite[k, j]:
             judge_reading(problem, k, j)
     statistics = problem.result.statistics
     statistics[0] = statistics[1] = statistics[2] = 0.0

@@ -8,18 +8,31 @@ import math
 
 from mhe_ros.jit.kernel import inline, kernel
 from mhe_ros.jit.lanes import add_scaled, clear, copy, dot
-from mhe_ros.model.explicit import discrete_step, is_too_stiff, runge_kutta_step
+from mhe_ros.model.explicit import (
+    RK4_STABILITY_LIMIT,
+    discrete_step,
+    is_too_stiff,
+    runge_kutta_step,
+)
 from mhe_ros.model.function import evaluate
 from mhe_ros.model.implicit import collocation_step, solve_algebraic
 from mhe_ros.model.plant import DISCRETE, RUNGE_KUTTA, Plant
 from mhe_ros.solver.inputs import entry_before, entry_from, load_inputs, next_change
+from mhe_ros.solver.process_noise import (
+    add_step_noise,
+    carry_noise,
+    finish_noise,
+    note_step_start,
+    start_noise,
+)
 from mhe_ros.solver.records import LARGEST, TOO_STIFF, Problem
-from mhe_ros.solver.recursion import noise_scale
 
 MOST_STEPS = 10_000
 _MOST_HALVINGS = 10
 # An interval may be this fraction of a step too long, as from jitter, without one more step.
 _SLACK = 0.25
+# In time constants of the fastest mode. Such a step of RK4 is off by 0.7 % of that mode.
+_ACCURATE_STEP = 1.01
 # What `linearise` covers.
 WHOLE_WINDOW, NEW_SAMPLE, NODES_ONLY, FIRST_INTERVAL, CLOSE_GAPS = range(5)
 
@@ -49,13 +62,12 @@ def linearise(problem: Problem, scope: int) -> None:
 @inline
 def _close_gap(problem: Problem, k: int) -> None:
     """Make interval k hold exactly: by its noise where a state has some, else by the next node."""
-    shock, root = problem.window.shock[k], problem.noise.process_root
-    scale, ns = noise_scale(problem, k), problem.plant.ns
+    shock, root, ns = problem.window.shock[k], problem.window.noise_root[k], problem.plant.ns
     clear(shock)
     for i in range(problem.plant.nx):
-        gap = problem.linear.defect[k, i] + scale * dot(root[i], shock)
+        gap = problem.linear.defect[k, i] + dot(root[i], shock)
         if root[i, i] ** 2 > 1e-14 * dot(root[i], root[i]):
-            shock[i] = -gap / (scale * root[i, i])
+            shock[i] = -gap / root[i, i]
         else:
             problem.window.point[k + 1, i] += gap
             problem.linear.defect[k, i] -= gap
@@ -75,6 +87,7 @@ def _predict_new_node(problem: Problem) -> None:
     for i in range(plant.ns, plant.nv):
         window.point[k + 1, i] = 0.0
     for _ in range(_MOST_HALVINGS):
+        window.has_noise_root[k] = 0
         _linearise_interval(problem, k)
         if plant.integrator != RUNGE_KUTTA:
             break
@@ -82,9 +95,11 @@ def _predict_new_node(problem: Problem) -> None:
             _load_node(problem, k)  # The last Jacobian is NaN, so judge by the first.
             evaluate(plant.dynamics)
         step = span / step_count(span, window.max_step[k])
-        if not is_too_stiff(plant, step):
+        strictness = RK4_STABILITY_LIMIT / _ACCURATE_STEP if problem.refines_steps else 1.0
+        if not is_too_stiff(plant, strictness * step):
             break
-        problem.flags |= TOO_STIFF
+        if not problem.refines_steps or is_too_stiff(plant, step):
+            problem.flags |= TOO_STIFF
         if span > 0.5 * step * MOST_STEPS:
             break
         window.max_step[k] = 0.5 * step
@@ -113,7 +128,10 @@ def _linearise_interval(problem: Problem, k: int) -> None:
         plant.x[i] = window.point[k, i]
         clear(plant.sensitivity[i])
         plant.sensitivity[i, i] = 1.0
-    is_sound = _integrate(problem, k)
+    carries_noise = problem.noise.is_carried != 0 and not window.has_noise_root[k]
+    if carries_noise:
+        start_noise(problem)
+    is_sound = _integrate(problem, k, carries_noise)
     size = 0.0
     for i in range(plant.nx):
         copy(linear.transition[k, i], plant.sensitivity[i])
@@ -125,33 +143,42 @@ def _linearise_interval(problem: Problem, k: int) -> None:
             clear(linear.transition[k, i])
             linear.transition[k, i, i] = 1.0
             linear.defect[k, i] = window.point[k, i] - window.point[k + 1, i]
+    if not window.has_noise_root[k]:
+        finish_noise(problem, k)
 
 
 @inline
-def _integrate(problem: Problem, k: int) -> bool:
-    """Advance the plant over interval k, piece by piece of constant input."""
+def _integrate(problem: Problem, k: int, carries_noise: bool) -> bool:
+    """Advance the plant over interval k, piece by piece of constant or linear input."""
     window, plant, inputs = problem.window, problem.plant, problem.inputs
     start, end, is_new = window.time[k], window.time[k + 1], k + 1 == window.size
     if plant.integrator == DISCRETE:
         # An input belongs to its nearest step, as its stamp may differ a little from the sample's.
-        load_inputs(problem, entry_before(inputs, 0.5 * (start + end)), is_new)
+        middle = 0.5 * (start + end)
+        load_inputs(problem, entry_before(inputs, middle), middle, is_new)
         if plant.nz > 0 and not solve_algebraic(plant):
             return False
         discrete_step(plant)
+        if carries_noise:
+            add_step_noise(problem)
         for i in range(plant.nz):
             plant.z[i] = plant.argument[plant.nv + i]
         return True
     entry = entry_from(inputs, start)
     while entry >= 0:
-        load_inputs(problem, entry, is_new)
+        load_inputs(problem, entry, start, is_new)
         entry = next_change(inputs, entry, end)
         stop = inputs.time[entry] if entry >= 0 else end
         steps = step_count(stop - start, window.max_step[k])
         for _ in range(steps):
+            if carries_noise:
+                note_step_start(problem)
             if plant.integrator == RUNGE_KUTTA:
                 runge_kutta_step(plant, (stop - start) / steps)
             elif not _implicit_step(plant, (stop - start) / steps):
                 return False
+            if carries_noise:
+                carry_noise(problem, (stop - start) / steps)
         start = stop
     return True
 
@@ -180,13 +207,21 @@ def _implicit_step(plant: Plant, h: float) -> bool:
 
 @kernel
 def _linearise_node(problem: Problem, k: int) -> None:
-    """Values and gradients of the outputs, the constraints and z, with z made consistent."""
+    """Values and gradients of the outputs, the constraints and z, with z made consistent.
+
+    Beyond the bounds they go on along their tangents there.
+    """
     plant, linear = problem.plant, problem.linear
     f, newton, nv = plant.outputs, plant.algebraic, plant.nv
     value, jacobian, count = linear.value[k], linear.jacobian[k], len(plant.outputs.value)
     _load_node(problem, k)
-    entry = entry_before(problem.inputs, problem.window.time[k])
-    load_inputs(problem, entry, k == problem.window.size)
+    t, point, domain = problem.window.time[k], problem.window.point[k], problem.limits.domain
+    load_inputs(problem, entry_before(problem.inputs, t), t, k == problem.window.size)
+    is_outside = False
+    if problem.limits.is_confined:
+        for i in range(plant.ns):
+            if point[i] < domain[i, 0] or point[i] > domain[i, 1]:
+                plant.argument[i], is_outside = min(max(point[i], domain[i, 0]), domain[i, 1]), True
     is_consistent = plant.nz == 0 or solve_algebraic(plant)
     evaluate(f)
     for i in range(count):
@@ -203,6 +238,9 @@ def _linearise_node(problem: Problem, k: int) -> None:
         copy(jacobian[count + i], newton.sensitivity[newton.position[i]])
     linear.node_failed[k] = 0
     for i in range(len(value)):
+        if is_outside:
+            for j in range(plant.ns):
+                value[i] += jacobian[i, j] * (point[j] - plant.argument[j])
         is_finite = is_consistent and abs(value[i]) + dot(jacobian[i], jacobian[i]) < LARGEST
         linear.is_finite[k, i] = 1 if is_finite else 0
         if not is_finite:

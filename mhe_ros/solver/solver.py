@@ -39,6 +39,7 @@ class Solver:
         self.evaluate_cost = bind(cost.evaluate_cost, problem)
         self.infeasibility = bind(cost.infeasibility, problem)
         self.step_size = bind(cost.step_size, problem)
+        self.earliest_effect = bind(inputs.earliest_effect, problem)
         self._solve_qp = bind(qp.solve_qp, problem)
         self._record_inputs = bind(inputs.record_inputs, problem)
 
@@ -100,6 +101,7 @@ class Solver:
         share = (t - window.time[k - 1]) / (window.time[k + 1] - window.time[k - 1])
         for rows in (window.point, window.filtered, window.algebraic):
             rows[k] = (1 - share) * rows[k - 1] + share * rows[k + 1]
+        window.has_noise_root[k - 1 : k + 1] = 0
         window.time[k], window.max_step[k] = t, window.max_step[k - 1]
         window.point[k, self.problem.plant.nx :] = window.point[k - 1, self.problem.plant.nx :]
         window.shock[k], window.use[k], window.active[k] = window.shock[k - 1], ABSENT, 0

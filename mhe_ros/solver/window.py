@@ -13,6 +13,7 @@ from mhe_ros.solver.records import (
     ON_FUNCTION,
     ON_STAGE,
     RELAXED,
+    SATURATED,
     USED,
     Problem,
 )
@@ -45,9 +46,13 @@ def move_nodes(problem: Problem, target: int, source: int, count: int) -> None:
         copy(window.point[to], window.point[at])
         copy(window.filtered[to], window.filtered[at])
         copy(window.shock[to], window.shock[at])
+        window.has_noise_root[to] = window.has_noise_root[at]
+        for i in range(problem.plant.nx):
+            copy(window.noise_root[to, i], window.noise_root[at, i])
         _move_row(window.algebraic, to, at)
         _move_row(window.reading, to, at)
         _move_row(window.sigma, to, at)
+        _move_row(window.widening, to, at)
         _move_row(window.use, to, at)
         if window.active_count > 0:
             _move_row(window.active, to, at)
@@ -87,6 +92,9 @@ def accept_sample(problem: Problem) -> None:
         for j in range(len(window.gated_run)):
             if window.use[k, j] == FRESH:
                 window.use[k, j] = USED
+                window.last_read[j] = max(window.last_read[j], window.time[k])
+            elif window.use[k, j] == SATURATED:
+                window.use[k, j] = ABSORBED
     window.expired = problem.first
     if window.expired:
         copy(window.arrival_mean, recursion.arrival_mean)
