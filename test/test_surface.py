@@ -130,7 +130,7 @@ def test_flags():
         "replay": "config logs -o --output --report --truth --smooth --each --jobs",
         "simulate": "config -o --output --samples --seed --input --set --random-start",
         "check": "config logs",
-        "tune": "config logs -o --output --hold --samples --jobs",
+        "tune": "config logs -o --output --hold --samples --jobs --truth",
         "init": "name log",
     }
 

@@ -25,6 +25,10 @@ class Run(NamedTuple):
     def is_sample(self) -> np.ndarray:
         return np.asarray((~np.isnan(self.readings)).any(axis=1))
 
+    @property
+    def samples(self) -> int:
+        return int(self.is_sample.sum())
+
     def first(self, samples: int) -> "Run":
         rows = np.cumsum(self.is_sample).searchsorted(samples) + 1
         return Run(*(part[:rows] for part in self))

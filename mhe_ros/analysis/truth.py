@@ -15,6 +15,7 @@ from mhe_ros.logs.table import Table
 from mhe_ros.logs.times import TIME_NAMES
 
 TRUTH_SUFFIX = "_true"
+BAND = 1.96  # standard deviations that hold 95 %
 
 
 class Score(NamedTuple):
@@ -54,8 +55,8 @@ class Truth:
                 self._curves[i] = times[order][known], curve
         self._count, self._squares, self._largest, self._inside = np.zeros((4, len(config.names)))
 
-    def compare(self, t: Vector, values: Matrix, stds: Matrix) -> Matrix:
-        """Score these estimates, and return their errors. NaN where there is no truth."""
+    def errors(self, t: Vector, values: Matrix) -> Matrix:
+        """Estimate minus truth. NaN where there is no truth."""
         errors = np.full(values.shape, np.nan)
         for i, (times, curve) in self._curves.items():
             near = slice(max(times.searchsorted(t.min()) - 1, 0), times.searchsorted(t.max()) + 1)
@@ -63,10 +64,15 @@ class Truth:
             is_covered = (t > times[0] - 1e-6) & (t < times[-1] + 1e-6)
             errors[is_covered, i] = (values[:, i] - truth)[is_covered]
         errors[:, self._is_angle] = (errors[:, self._is_angle] + math.pi) % math.tau - math.pi
+        return errors
+
+    def compare(self, t: Vector, values: Matrix, stds: Matrix) -> Matrix:
+        """Score these estimates, and return their errors."""
+        errors = self.errors(t, values)
         self._count += (~np.isnan(errors)).sum(axis=0)
         self._squares += np.nansum(errors**2, axis=0)
         self._largest = np.fmax(self._largest, np.fmax.reduce(np.abs(errors)))
-        self._inside += (np.abs(errors) <= 1.96 * stds).sum(axis=0)
+        self._inside += (np.abs(errors) <= BAND * stds).sum(axis=0)
         return errors
 
     @property

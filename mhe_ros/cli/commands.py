@@ -75,17 +75,20 @@ def check(arguments: Namespace) -> int:
 
 
 def tune(arguments: Namespace) -> int:
+    from mhe_ros.analysis.truth import Truth
     from mhe_ros.analysis.tune import free_levels, tune
-    from mhe_ros.analysis.tuning_files import load_runs, write_tuned
+    from mhe_ros.analysis.tuning.files import load_runs, write_tuned
+    from mhe_ros.cli.tuning_text import print_tuning
 
     config = load_config(arguments.config)
-    refuse_overwriting([arguments.output], [*arguments.logs, *config.files])
+    refuse_overwriting([arguments.output], [*arguments.logs, arguments.truth, *config.files])
     free = free_levels(config, arguments.hold)
+    truth = Truth(arguments.truth, config) if arguments.truth else None
     runs, faults = load_runs(config, arguments.logs, arguments.samples)
     for fault in faults:
         print(f"error: {fault}\nTuning goes on with the other logs.", file=sys.stderr)
-    tuning = tune(config, runs, free, arguments.jobs or -1)
-    printing.print_tuning(config, tuning)
+    tuning = tune(config, runs, free, arguments.jobs or -1, truth)
+    print_tuning(config, tuning)
     write_tuned(config, tuning.levels, arguments.output)
     print(f"\nWrote {arguments.output}.")
     return 2 if faults else 0

@@ -96,7 +96,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     command("check", "Validate, and say what is observable and identifiable.", "*")
 
-    add = command("tune", "Fit the noise levels to logs.", "+")
+    add = command("tune", "Fit the noise levels and correlation times to logs.", "+")
     add(*output, type=Path, metavar="TUNED.yaml", required=True)
     add(
         "--hold",
@@ -107,6 +107,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     add("--samples", type=_whole(20), default=20_000, help="the most to use of each run")
     add("--jobs", type=_whole(1), help=jobs)
+    add("--truth", type=Path, metavar="FILE", help="fit for the error and the band against this")
 
     add = command("init", "Write a model file and a configuration to start from.")
     add("name", metavar="NAME", type=Path)

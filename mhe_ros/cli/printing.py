@@ -9,7 +9,6 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from mhe_ros.config.noise_levels import noise_levels
 from mhe_ros.config.records import Config
 from mhe_ros.stream.message import REPEATED
 
@@ -17,7 +16,6 @@ if TYPE_CHECKING:
     from mhe_ros.analysis.check import Diagnosis
     from mhe_ros.analysis.reactor import ReactorResult
     from mhe_ros.analysis.replay import Job, Summary
-    from mhe_ros.analysis.tune import Tuning
     from mhe_ros.logs.survey import Series
 
 _MOST_ROWS = 30
@@ -109,44 +107,6 @@ def print_diagnosis(config: Config, diagnosis: Diagnosis) -> None:
         print("The measurements determine every state and parameter.")
     for warning in diagnosis.warnings:
         print(f"warning: {warning}")
-
-
-def print_tuning(config: Config, tuning: Tuning) -> None:
-    from mhe_ros.analysis.tune import UNDETERMINED
-
-    rows = [("", "before", "after", "")]
-    for key, level in noise_levels(config).items():
-        if key not in tuning.levels:
-            rows.append(
-                (key, f"{level:.3g}", f"{level:.3g}", "held" if level else "zero stays zero")
-            )
-            continue
-        error = tuning.errors[key]
-        remark = (
-            "the data cannot determine it" if error > UNDETERMINED else f"± {100 * error:.0f} %"
-        )
-        rows.append((key, f"{level:.3g}", f"{tuning.levels[key]:.3g}", remark))
-    outliers = f", without {tuning.outliers} outliers" * bool(tuning.outliers)
-    print(f"Fitted to {tuning.fitted} samples{outliers}:\n{table(rows, most=200)}")
-    before, after = tuning.before, tuning.after
-    fits = [("NIS per measurement (1 is honest)", before.nis, after.nis)]
-    if len(config.measurements) > 1:
-        fits += zip(
-            (f"  {m.name}" for m in config.measurements),
-            before.by_sensor,
-            after.by_sensor,
-            strict=True,
-        )
-    fits.append(("log-likelihood per measurement", before.log_likelihood, after.log_likelihood))
-    print(f"\nOn the {tuning.held_out} later samples that were not fitted:")
-    print(table([("", "before", "after"), *((n, f"{a:.3g}", f"{b:.3g}") for n, a, b in fits)]))
-    if not tuning.has_settled:
-        print("warning: the fit had not settled. Tune again, from the new file.")
-    if not 0.5 < after.nis < 2:
-        print(
-            "warning: the later samples do not fit these levels. "
-            "The noise changes, or the model is off."
-        )
 
 
 def print_scaffold(series: Sequence[Series], paths: Sequence[Path], log: Path | None) -> None:

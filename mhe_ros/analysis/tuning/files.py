@@ -13,7 +13,8 @@ from ruamel.yaml import YAML, YAMLError
 from ruamel.yaml.comments import CommentedMap
 
 from mhe_ros.analysis.samples import Run, run_of
-from mhe_ros.config.noise_levels import LEVEL_KEYS, noise_levels
+from mhe_ros.analysis.tuning.levels import levels_of, time_key
+from mhe_ros.config.noise_levels import LEVEL_KEYS
 from mhe_ros.config.records import Config
 from mhe_ros.errors import ConfigError, DataError
 from mhe_ros.files import replacing
@@ -53,9 +54,9 @@ def load_runs(
     for group in groups:
         try:
             run = run_of(Recording(group, config).messages(), config, most_samples)
-            if run.is_sample.sum() < 2:
+            if run.samples < 2:
                 raise DataError(f"{group[0]} has fewer than two samples")
-            if run.is_sample.sum() >= 0.99 * most_samples:
+            if run.samples >= 0.99 * most_samples:
                 logger.warning(
                     "%s: only the first %d samples are used (--samples).", group[0], most_samples
                 )
@@ -76,7 +77,13 @@ def write_tuned(config: Config, levels: Mapping[str, float], path: Path) -> None
         document = yaml.load(read_text(source).rstrip("\x1a\x00"))
     except YAMLError as error:
         raise ConfigError(f"{source} cannot be rewritten: {error}") from None
-    before = noise_levels(config)
+    before = levels_of(config)
+    levels = {key: level for key, level in levels.items() if level != before[key]}
+    for sensor in config.measurements:
+        if (key := time_key(sensor.name)) in levels:
+            entries = document["measurements"]
+            written = next(name for name in entries if str(name) == sensor.name)
+            _own_copy(entries, written)["correlation_time"] = levels[key]
     for section, key in LEVEL_KEYS.items():
         names, matrix = [item.name for item in getattr(config, section)], _MATRICES.get(section)
         paths = [f"{section}.{name}.{key}" for name in names]
@@ -104,7 +111,7 @@ def write_tuned(config: Config, levels: Mapping[str, float], path: Path) -> None
 def _own_copy(entries: Any, name: Any) -> Any:
     """An entry with an anchor stands for others too, whose levels may differ or be held."""
     entry = entries[name]
-    if entry.yaml_anchor() is not None and entry.yaml_anchor().value:
-        entries[name] = CommentedMap(entry.items())
+    if entry is None or (entry.yaml_anchor() is not None and entry.yaml_anchor().value):
+        entries[name] = CommentedMap((entry or {}).items())
         entries[name].fa.set_flow_style()
     return entries[name]
