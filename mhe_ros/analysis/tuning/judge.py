@@ -39,7 +39,6 @@ class Fit(NamedTuple):
 class _Evidence(NamedTuple):
     fit: Fit
     cost: Vector  # by sample, of the prediction one step ahead and the long one
-    squares: Matrix  # of the long prediction's errors
 
 
 class Judge:
@@ -57,7 +56,8 @@ class Judge:
             evidence = self._evidence(proposal.levels)
             if not _is_clear_gain(self._evidence(best.levels).cost - evidence.cost):
                 continue
-            if excess := _excess(evidence.squares, self._evidence(own.levels).squares):
+            errors = evidence.fit.prediction_rms, self.fit(own.levels).prediction_rms
+            if excess := _excess(*errors, len(evidence.cost)):
                 why = f"with the fitted levels, long predictions are {excess:.0%} further off"
             else:
                 best = proposal
@@ -79,49 +79,38 @@ class Judge:
         )
         readings = np.count_nonzero(~np.isnan(near.errors[near.cost < LOST]))
         fit = Fit(
-            nis=float(_mean(squares.ravel())),
+            nis=float(column_means(squares.ravel())),
             log_likelihood=-near.cost[near.cost < LOST].sum() / max(readings, 1)
             - math.log(math.tau) / 2,
-            by_sensor=_mean(squares),
+            by_sensor=column_means(squares),
             steps=max(longest_stretch(run.samples) for run in self._runs),
-            prediction_rms=np.sqrt(_mean(far.errors**2)),
-            prediction_nis=float(_mean(far_squares.ravel())),
+            prediction_rms=np.sqrt(column_means(far.errors**2)),
+            prediction_nis=float(column_means(far_squares.ravel())),
         )
-        return _Evidence(fit, near.cost + far.cost, far.errors**2)
+        return _Evidence(fit, near.cost + far.cost)
 
     def _late(self, by_run: Sequence[Residuals]) -> Residuals:
         pairs = zip(by_run, self._splits, strict=True)
         return joined([Residuals(*(part[split:] for part in found)) for found, split in pairs])
 
 
-def _mean(values: Matrix) -> Vector:
+def column_means(values: Matrix) -> Vector:
     """Over the rows that have a value. NaN if none has."""
     with np.errstate(invalid="ignore"):
         return np.asarray(np.nansum(values, axis=0) / (~np.isnan(values)).sum(axis=0))
 
 
-def _blocks(values: Matrix) -> Matrix:
-    return np.array([_mean(part) for part in np.array_split(values, min(_BLOCKS, len(values)))])
-
-
-def _standard_error(blocks: Vector) -> float:
-    return float(blocks.std(ddof=1) / math.sqrt(len(blocks))) if len(blocks) > 1 else 0.0
-
-
 def _is_clear_gain(gains: Vector) -> bool:
     # Unclipped, one block with a huge gain would count as doubt.
-    blocks = _blocks(gains).clip(-1, 1)
-    return bool(gains.sum() > 0 and blocks.mean() > _standard_error(blocks))
+    parts = np.array_split(gains, min(_BLOCKS, len(gains)))
+    blocks = np.clip([part.mean() for part in parts], -1, 1)
+    return bool(gains.sum() > 0 and blocks.mean() > blocks.std() / math.sqrt(len(blocks)))
 
 
-def _excess(squares: Matrix, own: Matrix) -> float:
-    """The share by which errors exceed `own`, in the geometric mean of the sensors. Zero if that
-    is within the tolerance, or may be chance."""
-    means = np.array([_mean(squares), _mean(own)])
-    if not (has_errors := (means > 0).all(axis=0)).any():
+def _excess(after: Vector, before: Vector, samples: int) -> float:
+    """The share by which errors grew, in the geometric mean of the sensors. Zero if that is
+    within the tolerance, or may be chance among so few samples."""
+    if not (has_errors := (after > 0) & (before > 0)).any():
         return 0.0
-    excess = float(np.log(means[0, has_errors] / means[1, has_errors]).mean() / 2)
-    changes = _blocks(squares)[:, has_errors] / means[0, has_errors]
-    changes -= _blocks(own)[:, has_errors] / means[1, has_errors]
-    doubt = _standard_error(np.nan_to_num(changes).mean(axis=1) / 2)
-    return math.expm1(excess) if excess > max(TOLERANCE, doubt) else 0.0
+    excess = math.expm1(np.log(after[has_errors] / before[has_errors]).mean())
+    return excess if excess > max(TOLERANCE, samples**-0.5) else 0.0

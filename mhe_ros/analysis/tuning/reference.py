@@ -8,23 +8,40 @@ filter's errors may be quite different.
 import itertools
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from mhe_ros.analysis.samples import Run
 from mhe_ros.analysis.truth import BAND, Score, Truth
-from mhe_ros.analysis.tuning.judge import TOLERANCE
+from mhe_ros.analysis.tuning.judge import TOLERANCE, column_means
 from mhe_ros.analysis.tuning.levels import Levels, rounded, with_levels
 from mhe_ros.analysis.tuning.passes import LOST, Kind, Passes
 from mhe_ros.analysis.tuning.proposals import Proposal
 from mhe_ros.analysis.tuning.search import Objective, Residuals, gaussian_cost, joined, minimise
 from mhe_ros.analysis.tuning.space import Space
 from mhe_ros.errors import DataError
-from mhe_ros.jit.views import Matrix
+from mhe_ros.jit.views import Matrix, Vector
 
 _FEWEST_SAMPLES = 20
 _FEWEST_INDEPENDENT = 10
 _SCALINGS, _SCALED_ENOUGH = 4, 0.05
+_MOST_NIS, _NIS_DOUBT = 1.5, 0.1
+_FAR = 5.0  # An outlier's innovation counts as so many standard deviations.
+
+
+class _Trial(NamedTuple):
+    early: Residuals  # against the truth that is fitted
+    late: Residuals
+    nis: Vector  # by sensor
+
+    @property
+    def cost(self) -> float:
+        """Errors are slow, so a band that suits one part alone shows little: both count alike."""
+        return sum(
+            part.cost.sum() / max(np.count_nonzero(~np.isnan(part.errors)), 1)
+            for part in (self.early, self.late)
+        )
 
 
 class Reference:
@@ -32,15 +49,14 @@ class Reference:
 
     def __init__(self, passes: Passes, runs: Sequence[Run], truth: Truth, share: float) -> None:
         self._passes, self._truth = passes, truth
-        self._runs, self._early, self._late = list[Run](), list[Run](), list[int]()
+        self._runs, self._splits = list[Run](), list[int]()
         spans, count = [], 0
         for run in runs:
             t = run.t[run.is_sample]
             errors = truth.errors(t, np.zeros((len(t), len(passes.config.names))))
             if len(rows := np.flatnonzero(~np.isnan(errors).all(axis=1))) >= 2:
-                self._late.append(int(rows[int(share * len(rows))]))
+                self._splits.append(int(rows[int(share * len(rows))]))
                 self._runs.append(run.first(rows[-1] + 1))
-                self._early.append(run.first(self._late[-1]))
                 spans.append((t[rows[0]], t[rows[-1]]))
                 count += len(rows)
         if count < _FEWEST_SAMPLES:
@@ -54,23 +70,25 @@ class Reference:
                 f"{truth.path} cannot be the truth of several runs with the same times; "
                 "give only the logs of its own run"
             )
-        self._known: dict[tuple[float, ...], Residuals] = {}
+        self._known: dict[tuple[float, ...], _Trial] = {}
 
     def choose(self, own: Proposal, likely: Proposal, free: Sequence[str]) -> tuple[Proposal, str]:
         """The best, and if that is `own`, why. `likely` is what the readings alone speak for."""
         space = Space(self._passes.config, self._runs, free)
         starts = [own] if likely is own else [own, likely]
         scaled = [self._scaled(space, start) for start in starts]
-        costs = [found.cost.sum() for found in self._fitted([p.levels for p in scaled])]
-        proposals = [*starts, *scaled, self._refined(scaled[int(np.argmin(costs))].levels, free)]
+        start = min(scaled, key=lambda proposal: self._trial(proposal.levels).early.cost.sum())
+        refined = Proposal(self._refined(start.levels, free), {}, "They are fitted to the truth.")
+        proposals = [*starts, *scaled, refined, self._scaled(space, refined)]
         best = min(
-            (p for p in proposals if self._excess(p.levels, own.levels) <= TOLERANCE),
-            key=lambda proposal: self._held_out(proposal.levels).cost.sum(),
+            (p for p in proposals if p is own or self._is_harmless(p.levels, own.levels)),
+            key=lambda proposal: self._trial(proposal.levels).cost,
         )
-        return best, "no fitted levels come closer to the later truth" if best is own else ""
+        return best, "no fitted levels do better against the later truth" if best is own else ""
 
     def scores(self, levels: Levels) -> dict[str, Score]:
-        found, scores = self._held_out(levels), {}
+        """On the part that is not fitted."""
+        found, scores = self._trial(levels).late, {}
         for i, name in enumerate(self._passes.config.names):
             if (is_known := ~np.isnan(found.errors[:, i])).any():
                 errors, stds = np.abs(found.errors[is_known, i]), found.stds[is_known, i]
@@ -82,62 +100,64 @@ class Reference:
         """All bands wider or narrower alike, until they hold the truth 95 % of the time."""
         levels, shift = start.levels, 0.0
         for _ in range(_SCALINGS):
-            sizes = np.abs(_standardised(self._fitted([levels])[0]))
+            sizes = np.abs(_standardised(self._trial(levels).early))
             size = np.nanquantile(sizes, 0.95) / BAND if np.isfinite(sizes).any() else 1.0
             if not size > 0 or abs(math.log(size)) < _SCALED_ENOUGH:
                 break
             shift += math.log(size)
             levels = start.levels | rounded(space.scaled(start.levels, shift))
-        source = "the most likely ones" if start.basis else "yours"
-        return Proposal(levels, {}, f"They are {source}, scaled for a band that holds the truth.")
+        basis = f"{start.basis or 'They are yours.'} Then all were scaled for an honest band."
+        return Proposal(levels, {}, basis)
 
-    def _refined(self, start: Levels, free: Sequence[str]) -> Proposal:
-        found = self._fitted([start])[0]
-        objective = Objective(
-            self._fitted,
-            weight=_independent_share(_standardised(found)),
-            prior_std=1.0,
-            difference=0.05,  # Gates and bounds make the cost rough.
-            settled=0.2,
-            iterations=8,
-        )
+    def _refined(self, start: Levels, free: Sequence[str]) -> Levels:
+        weight = _independent_share(_standardised(self._trial(start).early))
+
+        def residuals(points: Sequence[Levels]) -> list[Residuals]:
+            runs = [run.first(split) for run, split in zip(self._runs, self._splits, strict=True)]
+            return [_with_innovations(trial, weight) for trial in self._trials(points, runs)]
+
+        # Gates and bounds make the cost rough, hence the wide differences.
+        objective = Objective(residuals, weight, 1.0, difference=0.05, settled=0.2, iterations=8)
         space = Space(with_levels(self._passes.config, start), self._runs, free)
         levels = minimise(objective, space, start).levels
-        levels |= rounded({key: levels[key] for key in free})
-        return self._scaled(space, Proposal(levels, {}, ""))._replace(
-            basis="They are fitted to the truth."
-        )
+        return levels | rounded({key: levels[key] for key in free})
 
-    def _excess(self, levels: Levels, own: Levels) -> float:
-        """The logarithm of the errors' ratio, in the mean of the quantities."""
+    def _is_harmless(self, levels: Levels, own: Levels) -> bool:
+        """The later errors are no larger, and no sensor would newly seem to be at fault."""
         pairs = zip(self.scores(levels).values(), self.scores(own).values(), strict=True)
-        ratios = [a.rmse / b.rmse for a, b in pairs if a.rmse and b.rmse]
-        return float(np.log(ratios).mean()) if ratios else 0.0
+        ratios = [a.rmse / b.rmse for a, b in pairs if a.rmse and b.rmse] or [1.0]
+        is_too_sure = self._trial(levels).nis > np.maximum(self._trial(own).nis, _MOST_NIS)
+        return bool(np.log(ratios).mean() <= TOLERANCE and not is_too_sure.any())
 
-    def _fitted(self, points: Sequence[Levels]) -> list[Residuals]:
-        return [joined(by_run) for by_run in self._residuals(points, self._early)]
-
-    def _held_out(self, levels: Levels) -> Residuals:
+    def _trial(self, levels: Levels) -> _Trial:
         if (key := tuple(levels.values())) not in self._known:
-            pairs = zip(self._residuals([levels], self._runs)[0], self._late, strict=True)
-            self._known[key] = joined([Residuals(*(p[k:] for p in found)) for found, k in pairs])
+            self._known[key] = self._trials([levels], self._runs)[0]
         return self._known[key]
 
-    def _residuals(self, points: Sequence[Levels], runs: Sequence[Run]) -> list[list[Residuals]]:
-        by_point = []
+    def _trials(self, points: Sequence[Levels], runs: Sequence[Run]) -> list[_Trial]:
+        trials = []
         for passes in self._passes(points, runs, Kind.CONFIGURED):
-            by_run = []
-            for run, found in zip(runs, passes, strict=True):
+            early, late, squares = [], [], []
+            for run, split, found in zip(runs, self._splits, passes, strict=True):
                 errors = self._truth.errors(run.t[run.is_sample], found.values)
+                stds = found.value_stds
                 # No level widens the band of what is given as exact.
-                cost = gaussian_cost(
-                    np.where(found.value_stds > 0, errors, np.nan), found.value_stds
-                )
-                by_run.append(
-                    Residuals(errors, found.value_stds, cost + LOST * (found.cost == LOST))
-                )
-            by_point.append(by_run)
-        return by_point
+                cost = gaussian_cost(np.where(stds > 0, errors, np.nan), stds)
+                cost[found.cost == LOST] = LOST
+                early.append(Residuals(errors[:split], stds[:split], cost[:split]))
+                late.append(Residuals(errors[split:], stds[split:], cost[split:]))
+                squares.append((found.errors / found.stds.clip(1e-300)).clip(-_FAR, _FAR) ** 2)
+            nis = np.nan_to_num(column_means(np.concatenate(squares)))
+            trials.append(_Trial(joined(early), joined(late), nis))
+        return trials
+
+
+def _with_innovations(trial: _Trial, weight: float) -> Residuals:
+    """The fitted errors in one column, and a penalty for each sensor whose NIS is above 1."""
+    excess = np.log(trial.nis.clip(1)) / _NIS_DOUBT / math.sqrt(weight)
+    errors, stds, cost = trial.early
+    flat = Residuals(errors.ravel(), stds.ravel(), cost)
+    return joined([flat, Residuals(excess, np.ones(len(excess)), excess**2 / 2)])
 
 
 def _standardised(found: Residuals) -> Matrix:
