@@ -16,6 +16,7 @@ _FEWEST_READINGS = 30
 _EVENTS = {
     "diverged": "The estimate diverged, and started again",
     "restarted": "The estimator started again",
+    "recovered": "The estimate was replaced, as the readings agreed only with each other",
     "model_failed": "The model had no finite value",
     "too_stiff": "The model was too stiff for the integrator's step",
     "relaxed": "The inequalities could not all hold",
@@ -33,6 +34,12 @@ def findings(config: Config, summary: Summary, history: History) -> list[str]:
         f"{words} at {summary.events[event]} of {summary.estimates} samples."
         for event, words in _EVENTS.items()
         if summary.events[event]
+    ]
+    events += [
+        f"inconsistent: {sensor.name}. Its readings did not fit their predicted spread at {count} "
+        f"of {summary.estimates} samples, where the bands may be too narrow."
+        for sensor in config.measurements
+        if (count := summary.events[f"inconsistent: {sensor.name}"])
     ]
     sensors = list(_about_sensors(config, history))
     if not sensors and history.count.max() >= _FEWEST_READINGS:

@@ -35,6 +35,7 @@ class Sensitivity:
         self._scales = np.array(
             [v.std or v.noise or abs(v.initial) or 1.0 for v in config.estimated]
         )
+        self._nx = len(config.states)
         # What is known exactly and stays so needs no sensor.
         self._is_unknown = np.array([v.std > 0 or v.noise > 0 for v in config.estimated])
         self._flow = np.diag(self._scales)

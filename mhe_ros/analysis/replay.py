@@ -20,7 +20,7 @@ from mhe_ros.estimators.archive import ArchivingEstimator
 from mhe_ros.estimators.estimator import Estimator
 from mhe_ros.estimators.results import Estimate, parts_of
 from mhe_ros.estimators.smoother import smooth
-from mhe_ros.estimators.status import OK, words_of
+from mhe_ros.estimators.status import OK, events_of
 from mhe_ros.files import refuse_overwriting
 from mhe_ros.logs.recording import Recording
 from mhe_ros.logs.writers import Write, estimate_writer
@@ -139,7 +139,7 @@ class _Results(Listener):
         if self._write:
             self._write(estimate, stamp)
         if estimate.status != OK:
-            self._summary.events.update(words := words_of(estimate.status))
+            self._summary.events.update(words := events_of(estimate.status))
             self._summary.failures += not _FAILURES.isdisjoint(words)
         if self._truth or self._history:
             self._batch.append(estimate)

@@ -3,7 +3,7 @@
 import logging
 import math
 
-from mhe_ros.config.records import Config, Method
+from mhe_ros.config.records import MOVING_METHODS, Config, Method
 from mhe_ros.config.section import Section
 
 logger = logging.getLogger("mhe_ros")
@@ -16,13 +16,12 @@ LONGEST_HORIZON = 10_000
 MOST_HESSIAN_ROWS = 3000
 
 _ITERATING = ("converged", "one_step_ahead", "full_information")
-_MOVING = ("rti", "converged", "one_step_ahead")
 # Key: the methods that use it, and what the others lack.
 _USERS = {
     "tolerance": (_ITERATING, "does not iterate"),
     "max_iterations": (_ITERATING, "does not iterate"),
     "time_limit": (_ITERATING, "does not iterate"),
-    "starts": ((*_MOVING, "full_information"), "has no window to search"),
+    "starts": ((*MOVING_METHODS, "full_information"), "has no window to search"),
     "prior_update": (("one_step_ahead",), "makes no sensitivity update"),
     "nu": (("one_step_ahead",), "makes no sensitivity update"),
     "max_samples": (("full_information",), "has no limit on the number of samples"),
@@ -36,7 +35,7 @@ def parse_method(top: Section) -> Method:
             top.fault(key, f"`method: {name}` {lack}; this key is for {', '.join(users)}")
     arrival = top.choice("arrival", ARRIVALS, "marginal")
     horizon = top.integer("horizon", 20, 1, LONGEST_HORIZON)
-    if name not in _MOVING:
+    if name not in MOVING_METHODS:
         if arrival not in ("marginal", "qr"):
             top.fault("arrival", f"`method: {name}` has no moving window, and so no arrival cost")
         if top.has("horizon"):  # No fault: changing `method` alone must be enough to compare.

@@ -10,6 +10,9 @@ from mhe_ros.model.declaration import Model
 SECONDS_IN = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
 
 
+MOVING_METHODS = ("rti", "converged", "one_step_ahead")
+
+
 @dataclass(frozen=True)
 class Range:
     min: float = -math.inf
@@ -87,6 +90,10 @@ class Method:
     nu: float
     safeguards: bool
 
+    @property
+    def is_moving(self) -> bool:
+        return self.name in MOVING_METHODS
+
 
 @dataclass(frozen=True)
 class Publication:
@@ -136,6 +143,10 @@ class Config:
     def names(self) -> list[str]:
         """Of all that an estimate reports."""
         return [v.name for v in self.estimated + self.algebraics]
+
+    @property
+    def measured(self) -> list[str]:
+        return [m.name for m in self.measurements]
 
     @property
     def signals(self) -> list[Input | Measurement]:

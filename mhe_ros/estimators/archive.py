@@ -10,7 +10,7 @@ import numpy as np
 from mhe_ros.estimators.estimator import Estimator
 from mhe_ros.estimators.recovery import Prior
 from mhe_ros.jit.views import Matrix, Vector
-from mhe_ros.solver.records import Problem
+from mhe_ros.solver.records import ALARM, Problem
 from mhe_ros.solver.solver import Solver, State
 
 _FIELDS = ("time", "max_step", "point", "algebraic", "reading", "sigma", "use")
@@ -26,6 +26,11 @@ class Segment:
         default_factory=lambda: array("d")
     )  # rows of time, values, stamps
     nodes: dict[str, bytearray] = field(default_factory=lambda: {n: bytearray() for n in _FIELDS})
+    # By node: what its readings and all earlier ones say of the next node's parameters, as the
+    # mean and then a root. The nodes of the last window have none, but `final`.
+    parameters: "array[float]" = field(default_factory=lambda: array("d"))
+    final: Matrix = field(default_factory=lambda: np.zeros((0, 0)))
+    alarms: bytearray = field(default_factory=bytearray)  # by node and sensor
 
     def column(self, name: str) -> Matrix:
         kind = np.int64 if name == "use" else np.float64
@@ -42,7 +47,10 @@ class ArchivingSolver(Solver):
     def close_segment(self) -> None:
         for k in range(self.window.size):
             self._archive(k)
-        if self.window.size:  # An input that looks ahead needs its values from the end on, too.
+        if self.window.size:
+            result = self.problem.result
+            self.segments[-1].final = self._of_parameters(result.values, result.root)
+            # An input that looks ahead needs its values from the end on, too.
             history, end = self.problem.inputs, self.window.time[self.window.size - 1]
             for i in range(history.time[: history.count].searchsorted(end), history.count):
                 self._archive_inputs(history.time[i], i)
@@ -64,6 +72,8 @@ class ArchivingSolver(Solver):
     def _archive_and_shift(self, arriving: int) -> int:
         if self.window.expired:
             self._archive(0)
+            prior = self._of_parameters(self.window.arrival_mean, self.window.arrival_root)
+            self.segments[-1].parameters.frombytes(prior.tobytes())
         first: int = self._shift(arriving)
         return first
 
@@ -79,7 +89,12 @@ class ArchivingSolver(Solver):
                 self._archive_inputs(max(times[i], t), i)
         for name, stored in segment.nodes.items():
             stored += getattr(window, name)[k].tobytes()
+        segment.alarms += (window.watch[:, ALARM] == 1).tobytes()
         segment.size += 1
+
+    def _of_parameters(self, mean: Vector, root: Matrix) -> Matrix:
+        parameters = slice(self.problem.plant.nx, self.problem.plant.ns)
+        return np.column_stack([mean[parameters], root[parameters]])
 
     def _archive_inputs(self, t: float, row: int) -> None:
         history = self.problem.inputs

@@ -9,7 +9,9 @@ import numpy as np
 
 from mhe_ros.config.records import Config
 from mhe_ros.estimators.assemble import prior_root, root_of
+from mhe_ros.estimators.gauge import Gauge, gauge_of
 from mhe_ros.jit.views import Matrix
+from mhe_ros.model.curvature import curved_directions
 from mhe_ros.solver.records import USED
 from mhe_ros.solver.shooting import FIRST_INTERVAL
 from mhe_ros.solver.solver import Solver
@@ -23,13 +25,34 @@ class QrUpdate:
     def __init__(self, solver: Solver, config: Config) -> None:
         self.solver, self.problem = solver, solver.problem
         self.nx, self.ns = len(config.states), len(config.estimated)
+        self.gauge: Gauge | None = None
 
     def update(self) -> None:
         self.solver.filter_nodes(0, 1)
         self.solver.keep_as_arrival(1)
 
+    def correct(self) -> bool:
+        """Called when the recursion has passed the window. True asks for another pass."""
+        return False
+
     def note_late_readings(self, node: int) -> None:
         """Called when the recursion has passed the window again, with more readings at `node`."""
+
+
+class MarginalUpdate(QrUpdate):
+    """The same, with the mean moved to that of the marginal posterior, and with parameters held
+    while nothing excites them. The correction needs the pass, so it acts from the next one on."""
+
+    def __init__(self, solver: Solver, config: Config) -> None:
+        super().__init__(solver, config)
+        directions = curved_directions(config.model, config.fixed, config.measured)
+        self.problem.curvature.directions = np.array(directions, int)
+        self.problem.curvature.is_direction[directions] = 1.0
+        self._marginalise = solver.marginalise if directions else None
+        self.gauge = gauge_of(self.problem, config) if directions else None
+
+    def correct(self) -> bool:
+        return self._marginalise() if self._marginalise else False
 
 
 class FilterUpdate(QrUpdate):
@@ -159,7 +182,7 @@ class PropagatedMean(FixedWeight):
 
 
 _UPDATES = {
-    "marginal": QrUpdate,
+    "marginal": MarginalUpdate,
     "qr": QrUpdate,
     "filter": FilterUpdate,
     "steady_state": SteadyStateUpdate,
@@ -170,4 +193,4 @@ _UPDATES = {
 
 
 def arrival_of(solver: Solver, config: Config) -> QrUpdate:
-    return _UPDATES[config.method.arrival](solver, config)
+    return _UPDATES[config.method.arrival if config.method.is_moving else "qr"](solver, config)

@@ -49,6 +49,9 @@ _ONCE = (
     "gated_run",
     "is_unsolved",
     "last_read",
+    "watch",
+    "excitation",
+    "anchor",
 )
 _PADDED = (
     "point",
@@ -59,9 +62,20 @@ _PADDED = (
     "arrival_mean",
     "arrival_root",
     "arrival_shock",
+    "anchor",
 )
+_MAY_NOT_BE_FINITE = ("last_read", "excitation", "anchor")
+_NEW_PROGRESS = ("patience", "recovered")
 # What version 1 lacks, with the value that says "nothing is known yet".
-_SINCE_VERSION_2 = {"noise_root": 0.0, "has_noise_root": 0, "widening": 1.0, "last_read": -math.inf}
+_SINCE_VERSION_2 = {
+    "noise_root": 0.0,
+    "has_noise_root": 0,
+    "widening": 1.0,
+    "last_read": -math.inf,
+    "watch": 0.0,
+    "anchor": math.nan,
+    "excitation": math.inf,
+}
 
 
 def save(timeline: Timeline, configured: Mapping[str, float], path: str | os.PathLike[str]) -> None:
@@ -204,7 +218,7 @@ def _state(timeline: Timeline, content: Any, path: Any) -> State:
         if name in _SINCE_VERSION_2 and name not in stored:
             part[...] = _SINCE_VERSION_2[name]
         else:
-            _fill(part, stored[name], is_finite=name != "last_read")
+            _fill(part, stored[name], is_finite=name not in _MAY_NOT_BE_FINITE)
     if not size:
         consistent = content["progress"]["algebraics"]
         state["window.algebraic"][0, : len(consistent)] = consistent
@@ -235,7 +249,7 @@ def _state(timeline: Timeline, content: Any, path: Any) -> State:
 def _progress(timeline: Timeline, content: Any) -> Progress:
     stored, layout, progress = content["progress"], timeline.layout, Progress()
     for name, default in asdict(progress).items():
-        if isinstance(default, int | float):
+        if isinstance(default, int | float) and (name in stored or name not in _NEW_PROGRESS):
             setattr(progress, name, type(default)(stored[name]))
     progress.algebraics = tuple(map(float, stored["algebraics"]))
     if not abs(progress.lead) <= 0.5:

@@ -101,6 +101,8 @@ class Condensed:
             arguments = window.point[k, :nv], window.algebraic[k], held, lengths, adjoint
             blocks[k] += self._interval_hessian(len(lengths))(*arguments).full()
             adjoint = on_stage[k, :nx] + adjoint @ problem.linear.transition[k, :, :nx]
+        is_held = problem.excitation.is_held == 1
+        blocks[:, is_held] = blocks[:, :, is_held] = 0
         rows = self.reading_rows(flow).reshape(-1, length)
         second_order = flow.reshape(-1, length).T @ (blocks @ flow).reshape(-1, length)
         return np.asarray(np.eye(length) + (rows.T * curvatures.ravel()) @ rows + second_order)

@@ -7,7 +7,7 @@ import numpy as np
 from mhe_ros.config.records import Config
 from mhe_ros.estimators.gauss_newton import GaussNewton
 from mhe_ros.estimators.rti import RealTimeIteration
-from mhe_ros.estimators.status import NOT_CONVERGED
+from mhe_ros.estimators.status import NOT_CONVERGED, UNUSABLE
 from mhe_ros.solver.records import RELAXED, SAW_RELAXED
 from mhe_ros.solver.solver import Solver
 
@@ -18,10 +18,14 @@ class Converged(RealTimeIteration):
     def __init__(self, solver: Solver, config: Config) -> None:
         super().__init__(solver, config)
         self.settings = config.method
-        self.iteration = GaussNewton(solver)
+        self.iteration = GaussNewton(solver, self.arrival.gauge)
         solver.limited_values()  # Compiles it before the first sample.
 
     def finish(self) -> int:
+        flags = self.solve()
+        return flags if flags & UNUSABLE else flags | self.solver.watch_sensors()
+
+    def solve(self) -> int:
         deadline = time.perf_counter() + self.settings.time_limit
         from_readings = self.solver.problem.flags
         self.solver.accept_sample()

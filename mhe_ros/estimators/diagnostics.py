@@ -1,5 +1,6 @@
 """Looking into the window: its trajectory, its prior and its cost."""
 
+import itertools
 import math
 
 import numpy as np
@@ -7,8 +8,8 @@ import numpy as np
 from mhe_ros.estimators.results import Diagnostics, Trajectory
 from mhe_ros.estimators.timeline import Timeline
 from mhe_ros.jit.views import Matrix
-from mhe_ros.solver.records import BINDING
-from mhe_ros.solver.shooting import NODES_ONLY
+from mhe_ros.solver.records import BINDING, USED
+from mhe_ros.solver.shooting import NODES_ONLY, WHOLE_WINDOW
 
 
 def trajectory_of(timeline: Timeline) -> Trajectory:
@@ -51,7 +52,23 @@ def diagnostics_of(timeline: Timeline) -> Diagnostics:
         nis=float(nis),
         nis_count=int(count),
         active=tuple(timeline.status.limit_names(BINDING)),
+        held=held_parameters(timeline),
     )
+
+
+def held_parameters(timeline: Timeline) -> tuple[str, ...]:
+    """Those that the window holds, and those that have no effect on it at all."""
+    solver, linear, layout = timeline.solver, timeline.problem.linear, timeline.layout
+    window, parameters = solver.window, slice(layout.nx, layout.ns)
+    if layout.nx == layout.ns or window.size < 2:
+        return ()
+    if not timeline.is_window_ready:
+        solver.shift(0)
+        solver.linearise(WHOLE_WINDOW)
+    read = linear.jacobian[: window.size, : len(layout.sensors)][window.use[: window.size] == USED]
+    acts = read.any(axis=0) | linear.transition[: window.size - 1].any(axis=(0, 1))
+    is_held = (window.excitation[parameters] < 1) | ~acts[parameters]
+    return tuple(itertools.compress(layout.names[parameters], is_held))
 
 
 def _weight(root: Matrix) -> tuple[Matrix, float]:

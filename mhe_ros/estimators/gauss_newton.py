@@ -6,9 +6,11 @@ step is a direction of descent, which needs no multipliers.
 
 import math
 import time
+from collections.abc import Callable
 
 import numpy as np
 
+from mhe_ros.estimators.gauge import Gauge
 from mhe_ros.estimators.status import NOT_CONVERGED, UNUSABLE
 from mhe_ros.solver.records import MODEL_FAILED, ON_STAGE, SAW_RELAXED
 from mhe_ros.solver.shooting import WHOLE_WINDOW
@@ -21,8 +23,9 @@ _TOO_SMALL_TO_JUDGE = 1e-5
 
 
 class GaussNewton:
-    def __init__(self, solver: Solver) -> None:
-        self.solver = solver
+    def __init__(self, solver: Solver, gauge: Gauge | None = None) -> None:
+        self.solver, self._gauge = solver, gauge
+        self._tilt: Callable[[], None] | None = None
         window, limits = solver.window, solver.problem.limits
         self.iterate = (window.point, window.shock, window.arrival_shock)
         self.lower = np.full(window.point.shape[1], -np.inf)
@@ -38,6 +41,14 @@ class GaussNewton:
         solver.shift(0)
         np.clip(window.point, self.lower, self.upper, out=window.point)
         solver.linearise(WHOLE_WINDOW)
+        self._tilt = self._gauge.tilt_window() if self._gauge else None
+        try:
+            return self._iterate(tolerance, iterations, deadline)
+        finally:
+            self._tilt = None
+
+    def _iterate(self, tolerance: float, iterations: int, deadline: float) -> int:
+        solver, window = self.solver, self.solver.window
         self._penalty, self._length, self._direction = 1.0, 1.0, np.zeros(0)
         for iteration in range(iterations):
             solver.filter_nodes(0, window.size)
@@ -102,3 +113,5 @@ class GaussNewton:
             window.shock[:size] += length * (step.shock[:size] - shock[:size])
             window.arrival_shock[:] += length * (step.arrival_shock - arrival_shock)
         self.solver.linearise(scope)
+        if self._tilt:
+            self._tilt()

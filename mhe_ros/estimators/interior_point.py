@@ -77,11 +77,12 @@ class InteriorPoint:
     def _bounds(self, point: np.ndarray, scale: np.ndarray, unknowns: int) -> dict[str, Any]:
         limits, size = self._problem.limits, len(point)
         applies, is_bound = ~np.isnan(self._solver.limited_values()), self._is_bound
-        equalities = np.zeros(point.size)
+        equalities, is_held = np.zeros(point.size), self._problem.excitation.is_held == 1
         bounds = {}
         for side, limit, free in (("l", limits.lower, -np.inf), ("u", limits.upper, np.inf)):
             table, on_stage = np.where(applies, limit, free), np.full(point.shape, free)
             on_stage[:, limits.index[is_bound]] = table[:, is_bound]
+            on_stage[-1, is_held] = point[-1, is_held]
             margins = [max(free, 0.0)] * size * (self._config.method.objective != "sum")  # ℓ - ℓk
             bounds[f"{side}bx"] = _flat(
                 [(on_stage - point) / scale, [free] * (unknowns - point.size)]
@@ -112,7 +113,9 @@ class InteriorPoint:
 
         v = point + scale * step
         noise = _lower_product(nx).map(size)(noise_roots, shock[:nx, :])
-        ends = ca.vertcat(self._ends(counts, v, z, inputs, lengths) + noise[:, :-1], v[nx:ns, :-1])
+        # The smoother gives a drifting parameter its path, which a step only shifts.
+        kept = v[nx:ns, :-1] + point[nx:ns, 1:] - point[nx:ns, :-1]
+        ends = ca.vertcat(self._ends(counts, v, z, inputs, lengths) + noise[:, :-1], kept)
         expected = ca.vertcat(ca.horzcat(mean + root @ arrival, ends), disturbance_root @ shock)
         functions = model.node.map(size)(v, z, u)
         errors = ca.vertcat(functions[:ny, :] - y, functions[ny:, :])

@@ -19,7 +19,7 @@ from mhe_ros.estimators.converged import Converged
 from mhe_ros.estimators.status import COST_ROSE, NOT_CONVERGED, NOT_PROJECTED, NOT_SECOND_ORDER
 from mhe_ros.jit.views import Matrix, Vector
 from mhe_ros.solver.records import MODEL_FAILED
-from mhe_ros.solver.shooting import CLOSE_GAPS, WHOLE_WINDOW
+from mhe_ros.solver.shooting import CLOSE_GAPS
 from mhe_ros.solver.solver import Solver
 
 _PROJECTIONS = 5
@@ -43,8 +43,8 @@ class OneStepAhead(Converged):
             updated = window.point[:2].copy()
             if settings.prior_update == "optimal":
                 window.point[:2] = window.nominal
-            solver.linearise(WHOLE_WINDOW)
-            self.arrival.update()
+            self.pass_window(1)
+            self.arrival.correct()
             solver.accept_sample()
             window.point[:2] = updated
         deadline, before = time.perf_counter() + settings.time_limit, solver.snapshot()
@@ -81,8 +81,7 @@ class OneStepAhead(Converged):
         if not self.size:
             return super().estimate()
         solver, window = self.solver, self.window
-        flags: int = solver.take_readings(self.size)
-        solver.measurement_update(self.size)
+        flags: int = solver.read_sample()
         if self._has_model_failed():
             return flags | MODEL_FAILED | self.finish()
         flags |= self.problem.flags | NOT_CONVERGED * window.is_unsolved
@@ -98,7 +97,7 @@ class OneStepAhead(Converged):
             if self._violation() is not None:  # The prediction is no estimate if it breaks a limit.
                 return flags | rejection | self.finish()
         solver.report_iterate(window.active[: window.size].copy())
-        return flags | rejection
+        return flags | rejection | int(solver.watch_sensors())
 
     def finish(self) -> int:
         """The first sample and late readings have no nominal solution, and are solved in full."""

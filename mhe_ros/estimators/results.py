@@ -139,6 +139,7 @@ class Diagnostics:
     nis: float  # the newest sample's normalised innovation squared
     nis_count: int  # the readings in it, which is its expected value
     active: tuple[str, ...]  # the inequalities that bind somewhere in the window
+    held: tuple[str, ...] = ()  # the parameters that are not being learned, for lack of excitation
 
 
 def parts_of(estimates: Sequence[Estimate]) -> dict[str, Matrix]:

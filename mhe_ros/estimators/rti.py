@@ -27,11 +27,21 @@ class RealTimeIteration:
         solver = self.solver
         first = solver.shift(arriving)
         self.size = solver.window.size
-        solver.linearise(WHOLE_WINDOW)
+        self.pass_window(first)
+        if self.arrival.correct():
+            solver.take_arrival()
+            self.pass_window(first)
+
+    def pass_window(self, first: int) -> None:
+        """Linearise, let node 0 go if `first`, and run the recursion over the rest."""
+        self.solver.linearise(WHOLE_WINDOW)
+        if self.arrival.gauge and self.solver.window.size:
+            self.arrival.gauge.turn_prior()
+            self.arrival.gauge.tilt_window()
         if first:
             self.arrival.update()
-        if self.size:
-            solver.filter_nodes(first, self.size)
+        if size := self.solver.window.size:
+            self.solver.filter_nodes(first, size)
 
     def prepare_sample(self, t: float, max_step: float) -> None:
         """Predict the new node, and extend the quadratic program to it."""
@@ -46,8 +56,7 @@ class RealTimeIteration:
 
     def estimate(self) -> int:
         """The estimation phase: add the readings, solve, and take the step. Returns flags."""
-        flags: int = self.solver.take_readings(self.size)
-        self.solver.measurement_update(self.size)
+        flags: int = self.solver.read_sample()
         return flags | self.finish()
 
     def revise(self, node: int) -> int:
@@ -60,7 +69,4 @@ class RealTimeIteration:
     def finish(self) -> int:
         solver = self.solver
         flags = solver.solve_qp()
-        if not flags & UNUSABLE:
-            solver.accept_sample()
-            solver.take_step()
-        return flags
+        return flags if flags & UNUSABLE else flags | solver.accept_step()

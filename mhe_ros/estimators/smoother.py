@@ -18,6 +18,7 @@ from mhe_ros.estimators.archive import Segment
 from mhe_ros.estimators.assemble import assemble
 from mhe_ros.estimators.gauss_newton import GaussNewton
 from mhe_ros.estimators.interior_point import InteriorPoint
+from mhe_ros.estimators.parameter_path import ParameterPath, parameter_path
 from mhe_ros.estimators.results import Estimate, Layout
 from mhe_ros.estimators.status import NOT_CONVERGED, UNUSABLE, StatusWriter
 from mhe_ros.jit.views import Stack
@@ -29,11 +30,15 @@ from mhe_ros.solver.solver import Solver
 
 _MOST_CANDIDATES = 128
 _BATCH = 1024
+# The share of its std that a parameter with a given path keeps. That holds it in place, and still
+# lets the covariance tell how the states move with it.
+_PINNED = 1e-3
 
 
 def smooth(config: Config, segment: Segment) -> Iterator[Estimate]:
     """An estimate for each node, from all of the segment's data."""
-    whole = with_method(_with_drift_as_states(config), "converged", segment.size)
+    path = parameter_path(config, segment)
+    whole = with_method(_with_drift_as_states(config, path.names), "converged", segment.size)
     whole = replace(whole, method=replace(whole.method, objective=config.method.objective))
     order = [config.names.index(name) for name in whole.names]
     try:
@@ -43,9 +48,12 @@ def smooth(config: Config, segment: Segment) -> Iterator[Estimate]:
             f"smoothing {segment.size} samples of this model needs over 2 GB; split the log"
         ) from None
     _load(solver, segment, order[: len(config.estimated)])
+    pinned = [whole.names.index(name) for name in path.names]
+    _pin(solver, pinned, path)
     solver.most_candidates, settings = _MOST_CANDIDATES, config.method
     flags = GaussNewton(solver).converge(settings.tolerance, settings.max_iterations)
     if flags & records.QP_FAILED or settings.objective != "sum":
+        solver.window.point[: segment.size, pinned] = path.means
         program = InteriorPoint(solver, whole)
         if program.solve():
             solver.filter_nodes(0, segment.size)
@@ -55,12 +63,17 @@ def smooth(config: Config, segment: Segment) -> Iterator[Estimate]:
             flags |= NOT_CONVERGED
     if flags & UNUSABLE:
         raise MheError("smoothing failed; replay without --smooth, and look at the status column")
-    return _estimates(solver.problem, whole, Layout(config), np.argsort(order), flags)
+    solver.window.point[: segment.size, pinned] = path.means
+    roots = _roots(solver.problem, pinned, path.roots)
+    alarms = np.frombuffer(segment.alarms, bool).reshape(segment.size, -1)
+    return _estimates(
+        solver.problem, whole, Layout(config), np.argsort(order), roots, alarms, flags
+    )
 
 
-def _with_drift_as_states(config: Config) -> Config:
+def _with_drift_as_states(config: Config, pinned: list[str]) -> Config:
     """A parameter's noise enters as a window moves. This one does not, so make them states."""
-    drifting = {p.name for p in config.parameters if p.noise}
+    drifting = {p.name for p in config.parameters if p.noise and p.name not in pinned}
     model = copy.copy(config.model)
     moved = [p for p in model.parameters if p.name in drifting]
     model.states = model.states + moved
@@ -92,20 +105,54 @@ def _load(solver: Solver, segment: Segment, order: list[int]) -> None:
     # The filter's parameters differ from node to node, and must be one value here.
     constant = slice(solver.problem.plant.nx, len(order))
     window.point[:size, constant] = window.point[size - 1, constant]
+
+
+def _pin(solver: Solver, places: list[int], path: ParameterPath) -> None:
+    """The prior of the other variables becomes that given these parameters."""
+    window = solver.window
+    if places:
+        mean, root = window.arrival_mean[: len(window.arrival_root)], window.arrival_root
+        stds = np.linalg.norm(root[places], axis=1, keepdims=True).clip(1e-150)
+        inverse = np.linalg.pinv(root[places] / stds) / stds.T
+        mean += root @ inverse @ (path.means[0] - mean[places])
+        own = _PINNED * np.diag(np.linalg.norm(path.roots, axis=2).min(axis=0))
+        root += root @ inverse @ (own @ (root[places] / stds) - root[places])
+        mean[places], window.point[: window.size, places] = path.means[0], path.means
     solver.linearise(WHOLE_WINDOW)
 
 
-def _estimates(
-    problem: Problem, config: Config, layout: Layout, order: np.ndarray, flags: int
-) -> Iterator[Estimate]:
-    window, ns, nv = problem.window, problem.plant.ns, problem.plant.nv
-    covariances, status = _shock_covariances(problem), StatusWriter(problem, config)
-    for start in range(0, window.size, _BATCH):
-        nodes = slice(start, min(start + _BATCH, window.size))
+def _roots(problem: Problem, pinned: list[int], of_pinned: Stack) -> Iterator[Stack]:
+    """Of each node's v, in batches. What moves with the pinned parameters gets their spread."""
+    covariances, nv = _shock_covariances(problem), problem.plant.nv
+    for start in range(0, len(covariances), _BATCH):
+        nodes = slice(start, min(start + _BATCH, len(covariances)))
         spectrum, vectors = np.linalg.eigh(covariances[nodes])
         root = problem.recursion.root[nodes, :, :nv] @ (
             vectors * np.sqrt(spectrum.clip(0))[:, None]
         )
+        if pinned:
+            stds = np.linalg.norm(root[:, pinned], axis=2, keepdims=True).clip(1e-150)
+            slopes = root @ (np.linalg.pinv(root[:, pinned] / stds) / stds.swapaxes(1, 2))
+            both = np.concatenate(
+                [root - slopes @ root[:, pinned], slopes @ of_pinned[nodes]], axis=2
+            )
+            root = np.swapaxes(np.linalg.qr(both.swapaxes(1, 2), mode="r"), 1, 2)
+        yield root
+
+
+def _estimates(
+    problem: Problem,
+    config: Config,
+    layout: Layout,
+    order: np.ndarray,
+    roots: Iterator[Stack],
+    alarms: np.ndarray,
+    flags: int,
+) -> Iterator[Estimate]:
+    window, ns, nv = problem.window, problem.plant.ns, problem.plant.nv
+    status = StatusWriter(problem, config)
+    for start, root in zip(range(0, window.size, _BATCH), roots, strict=True):
+        nodes = slice(start, start + len(root))
         of_z = np.nan_to_num(
             problem.linear.jacobian[nodes, len(problem.plant.outputs.value) :, :nv]
         )
@@ -125,6 +172,7 @@ def _estimates(
         )
         own |= records.SAW_GATED * (use == records.GATED).any(axis=1)
         own |= records.SAW_INVALID * (use == records.INVALID).any(axis=1)
+        own |= records.INCONSISTENT * alarms[nodes].any(axis=1)
         own |= records.PREDICTED * (use == records.ABSENT).all(axis=1)
         own |= (
             records.MODEL_FAILED
@@ -133,6 +181,7 @@ def _estimates(
         for k, (row, t, bits) in enumerate(
             zip(data, window.time[nodes].tolist(), own.tolist(), strict=True), start
         ):
+            window.watch[:, records.ALARM] = alarms[k]
             yield Estimate(layout, t, row.tobytes(), status.describe(bits, t, k) if bits else "ok")
 
 
@@ -152,7 +201,7 @@ def _shock_covariances(problem: Problem) -> Stack:
     undo = np.tile(np.diag(1.0 * (np.arange(nv) < ns)), (size, 1, 1))
     for slot in reversed(range(len(problem.noise.gate))):
         nodes = np.flatnonzero(recursion.update_count[:size] > slot)
-        factor, shrinkage, _ = recursion.update_terms[nodes, slot].T
+        factor, shrinkage = recursion.update_terms[nodes, slot, :2].T
         undo[nodes, recursion.update_pivot[nodes, slot]] *= shrinkage[:, None]
         reflector = recursion.update_reflector[nodes, slot, :nv]
         along = factor[:, None] * np.einsum("kv,kvx->kx", reflector, undo[nodes])

@@ -6,6 +6,7 @@ prior, and the cheapest solution goes on. This is part of the preparation phase.
 """
 
 import math
+from collections.abc import Sequence
 
 import casadi as ca
 import numpy as np
@@ -31,17 +32,19 @@ class StartupSearch:
         # Pairs of opposite draws, so that both sides of the prior are tried.
         normal = np.random.default_rng(0).normal(size=(config.method.starts, len(config.estimated)))
         self.draws = np.stack([normal, -normal], 1).reshape(-1, normal.shape[1])[: len(normal) - 1]
-        is_needed = len(self.draws) and config.method.horizon and not _is_convex(config)
+        self._is_needed = bool(config.method.horizon) and not _is_convex(config)
+        is_needed = self._is_needed and len(self.draws)
         self.sizes = _search_sizes(config.method.horizon + 1) if is_needed else frozenset()
 
-    def run(self) -> None:
+    def run(self, more_draws: Sequence[np.ndarray] = ()) -> float:
+        """Returns the cost of the solution that goes on. Draws are shocks of the prior."""
         solver = self.solver
         solver.shift(0)
         before = solver.snapshot()
         best_cost, best = self._solve(), before
         if best_cost < math.inf:
             best = solver.snapshot()
-        for draw in self.draws:
+        for draw in [*self.draws, *more_draws] if self._is_needed else ():
             solver.restore(before)
             self._simulate_from(draw)
             if (cost := self._solve()) < best_cost - _MARGIN:
@@ -50,6 +53,7 @@ class StartupSearch:
         if solver.problem.noise.is_carried:  # It was carried along the guesses before this one.
             solver.window.has_noise_root[:] = 0
             solver.linearise(WHOLE_WINDOW)
+        return best_cost
 
     def _solve(self) -> float:
         if self.iteration.converge(_TOLERANCE, _ITERATIONS) & UNUSABLE:

@@ -1,5 +1,6 @@
 """The flags of a sample, in words."""
 
+import itertools
 import logging
 
 import numpy as np
@@ -11,7 +12,7 @@ from mhe_ros.solver.records import NOT_FINITE, QP_FAILED, Problem
 
 logger = logging.getLogger("mhe_ros")
 
-OK = "ok"
+OK, RECOVERED = "ok", "recovered"
 UNUSABLE = NOT_FINITE | QP_FAILED
 # The methods' own flags lie above those of the kernels.
 NOT_CONVERGED = 1 << 16
@@ -48,6 +49,14 @@ def words_of(status: str) -> list[str]:
     return [part.partition(":")[0] for part in status.split("; ")]
 
 
+def events_of(status: str) -> list[str]:
+    """The same, but with an event of its own for each inconsistent sensor."""
+    events = []
+    for word, _, names in (part.partition(": ") for part in status.split("; ")):
+        events += [f"{word}: {n}" for n in names.split(", ")] if word == "inconsistent" else [word]
+    return events
+
+
 class StatusWriter:
     """Puts flags into words, and logs advice the first time that one of them is raised."""
 
@@ -67,6 +76,9 @@ class StatusWriter:
             if flags & flag:
                 sensors = np.flatnonzero(self._problem.window.use[node] == use)
                 parts.append(f"{word}: " + ", ".join(self._sensors[j] for j in sensors))
+        if flags & records.INCONSISTENT:
+            alarms = self._problem.window.watch[:, records.ALARM].tolist()
+            parts.append("inconsistent: " + ", ".join(itertools.compress(self._sensors, alarms)))
         if flags & records.SAW_RELAXED:
             parts.append("relaxed: " + ", ".join(self.limit_names(records.RELAXED)))
         for flag in [flag for flag in self._advice if flags & flag]:

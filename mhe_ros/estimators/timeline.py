@@ -12,18 +12,28 @@ from mhe_ros.errors import DataError
 from mhe_ros.estimators import recovery
 from mhe_ros.estimators.assemble import assemble, noise_of
 from mhe_ros.estimators.methods import method_of
+from mhe_ros.estimators.reopening import MOST_PATIENCE, PATIENCE, Reopening
 from mhe_ros.estimators.results import Estimate, Layout
 from mhe_ros.estimators.startup import StartupSearch
-from mhe_ros.estimators.status import OK, RESTARTED, UNUSABLE, StatusWriter
+from mhe_ros.estimators.status import OK, RECOVERED, RESTARTED, UNUSABLE, StatusWriter
 from mhe_ros.estimators.step_grid import ON_STEP, is_within_step, steps_over
 from mhe_ros.model.consistency import consistent_algebraics
 from mhe_ros.model.declaration import stack
-from mhe_ros.solver.records import ABSENT, AFTER, LARGEST, MODEL_FAILED, PREDICTED, SAW_JUMP
+from mhe_ros.solver.records import (
+    ABSENT,
+    AFTER,
+    INCONSISTENT,
+    LARGEST,
+    MODEL_FAILED,
+    PREDICTED,
+    SAW_JUMP,
+)
 from mhe_ros.solver.shooting import MOST_STEPS
 from mhe_ros.solver.solver import Solver, State
 
 # So many samples in a row on which the model fails mean that the estimate has left its domain.
 _MOST_FAILURES = 10
+_RELAPSE = 200  # samples
 
 
 @dataclass
@@ -38,6 +48,8 @@ class Progress:
     interval: float = 0.0  # the usual one, where no period is configured
     lead: float = 0.0  # of `time` over a discrete model's own time, in periods
     is_crowded: bool = False  # samples came between the newest step and the next
+    patience: int = PATIENCE  # far readings before the prior is put on trial
+    recovered: float = -math.inf  # `nodes` when it last failed one
     algebraics: tuple[float, ...] = ()  # consistent with the prior
     last: Estimate | None = None
 
@@ -50,6 +62,8 @@ class Timeline:
         self.method = method_of(self.solver, config)
         self.status = StatusWriter(self.problem, config)
         self._search = StartupSearch(self.solver, config)
+        is_guarded = config.method.safeguards and config.method.is_moving
+        self._reopening = Reopening(self.solver, config, self._search) if is_guarded else None
         # The values of `progress.nodes` at which `settle` has work to do.
         self._settles = range(1, 1 << 62) if self.method.solves_ahead else self._search.sizes
         self._looks_ahead = np.flatnonzero(self.problem.inputs.hold != AFTER).tolist()
@@ -115,7 +129,7 @@ class Timeline:
         progress = self.progress
         if not self._max_step:
             self._learn_interval(t)
-        progress.time, progress.failures = t, 0
+        progress.time, progress.failures, progress.patience = t, 0, PATIENCE
         progress.nodes += 1
         estimate = progress.last = Estimate(self.layout, t, self._result.tobytes(), OK)
         return estimate
@@ -303,13 +317,28 @@ class Timeline:
                 self.solver.accept_sample()
                 self.solver.report_iterate()
             flags, node = flags & (UNUSABLE | MODEL_FAILED | SAW_JUMP) | RESTARTED | again, 0
+        status = self.status.describe(flags, t, node)
+        if flags & INCONSISTENT and self._has_recovered():
+            status = f"{RECOVERED}; {status}"
         self.is_window_ready = self.is_sample_ready = False
         self._learn_interval(t)
         progress.time = t
         progress.nodes += 1
-        status = self.status.describe(flags, t, node)
         progress.last = Estimate(self.layout, t, self._result.tobytes(), status)
         return progress.last
+
+    def _has_recovered(self) -> bool:
+        """If the states were put right not long ago, the parameters are to blame."""
+        progress = self.progress
+        if not (self._reopening and self._reopening.is_due(progress.patience)):
+            return False
+        since = progress.nodes - progress.recovered
+        pending = self.problem.sample.inputs.copy()
+        has_recovered = self._reopening.attempt(not 0 <= since < _RELAPSE + self.problem.horizon)
+        self.problem.sample.inputs[:] = pending
+        progress.patience = PATIENCE if has_recovered else min(2 * progress.patience, MOST_PATIENCE)
+        progress.recovered = float(progress.nodes) if has_recovered else progress.recovered
+        return has_recovered
 
     def _newest_failed(self, flags: int) -> bool:
         linear, last = self.problem.linear, self.problem.last

@@ -16,8 +16,8 @@ class WorstStage(Converged):
         super().__init__(solver, config)
         self.program = InteriorPoint(solver, config)
 
-    def finish(self) -> int:
-        flags = super().finish()
+    def solve(self) -> int:
+        flags = super().solve()
         if flags & (UNUSABLE | SAW_RELAXED | MODEL_FAILED) or not self.program.solve():
             return flags | NOT_CONVERGED
         self.solver.report_iterate(self.program.active_limits())

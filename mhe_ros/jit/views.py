@@ -129,3 +129,15 @@ def part(typing_context: Any, vector: Any, start: Any, length: Any) -> Any:
         return pack_view(context, builder, vector, data, [arguments[2]])
 
     return vector(vector, types.int64, types.int64), generate
+
+
+@intrinsic
+def rows_from(typing_context: Any, matrix: Any, start: Any) -> Any:
+    """`matrix[start:]`."""
+
+    def generate(context: Any, builder: Any, call: Any, arguments: Any) -> Any:
+        data, (rows, width) = unpack_view(builder, arguments[0])
+        data = builder.gep(data, [builder.mul(arguments[1], width)])
+        return pack_view(context, builder, matrix, data, [builder.sub(rows, arguments[1]), width])
+
+    return matrix(matrix, types.int64), generate

@@ -10,8 +10,9 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from mhe_ros.analysis.observability import blind_spots_of_window
+from mhe_ros.estimators.diagnostics import held_parameters
 from mhe_ros.estimators.results import Estimate
-from mhe_ros.estimators.status import OK, words_of
+from mhe_ros.estimators.status import OK, events_of
 from mhe_ros.ros.sources import Source
 from mhe_ros.solver.records import BINDING
 from mhe_ros.stream.message import NOT_SELECTED
@@ -50,7 +51,7 @@ class Health:
 
     def note_readings(self, estimate: Estimate) -> None:
         if estimate.status != OK:
-            self._counts.update(words_of(estimate.status))
+            self._counts.update(events_of(estimate.status))
         if estimate.t == self._timeline.progress.time:
             nis, count, _ = estimate._part("statistics").tolist()
             kept = _MEMORY**count
@@ -138,6 +139,7 @@ class Health:
             "resets": self._stream.resets,
             "nis per reading": f"{self._nis / self._readings:.3g}" if self._readings else "",
             "active bounds": ", ".join(self._timeline.status.limit_names(BINDING)),
+            "held parameters": ", ".join(held_parameters(self._timeline)),
             "preparation time": f"{self._times[0]:.3g} s",
             "estimation time": f"{self._times[1]:.3g} s",
         }

@@ -76,7 +76,7 @@ class Publishers:
         config = self._config
         if self._arrival.get_subscription_count():
             inside = self._estimator.diagnostics()
-            content = {k: v for k, v in vars(inside).items() if k != "active"} | {
+            content = {k: v for k, v in vars(inside).items() if k not in ("active", "held")} | {
                 "header": header(stamp),
                 "names": [v.name for v in config.estimated],
                 "active_bounds": list(inside.active),

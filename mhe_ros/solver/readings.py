@@ -75,6 +75,7 @@ def loss_value(noise: Noise, j: int, deviations: float) -> float:
 def take_readings(problem: Problem, k: int) -> int:
     """Put the sample's readings into node k, beside those that it has. Returns flags."""
     window, sample, flags = problem.window, problem.sample, PREDICTED
+    problem.read_node = k
     for j in range(len(sample.reading)):
         if k == window.size:
             window.use[k, j], window.reading[k, j], window.sigma[k, j] = ABSENT, 0.0, 0.0

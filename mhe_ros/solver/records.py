@@ -34,6 +34,12 @@ NEEDS_ROOM = 128
 SAW_JUMP = 256
 PREDICTED = 512
 SAW_INVALID_INPUT = 1024
+INCONSISTENT = 2048
+
+# Columns of `Window.watch`: running means of a sensor's normalised residual and of its square,
+# 1 while they are out of range, a count of far readings, and the last reading's value, time
+# and distance from the one before.
+MEAN, SQUARE, ALARM, FAR, LAST_VALUE, LAST_TIME, INTERVAL = range(WATCH_COLUMNS := 7)
 
 # Beyond this a value counts as infinite: its square and its products must stay finite.
 LARGEST = 1e100
@@ -65,6 +71,9 @@ class Window(Record):
     arrival_shock: Vector
     gated_run: Ints  # readings in a row beyond each sensor's gate
     last_read: Vector  # the time of each sensor's newest reading
+    watch: Matrix  # by sensor
+    anchor: Vector  # v at which the arrival cost was linearised; NaN for a prior that was given
+    excitation: Vector  # by entry of v. A parameter is held while it is below 1.
 
 
 class Inputs(Record):
@@ -159,7 +168,9 @@ class Recursion(Record):
     update_count: Ints
     update_reflector: Stack
     update_pivot: IntMatrix
-    update_terms: Stack  # (reflector's factor, shrinkage, shift)
+    update_terms: Stack  # (reflector's factor, shrinkage, shift, the innovation's variance)
+    update_row: Stack  # these two are kept only within the window
+    update_gain: Stack
     # One node's readings, made independent of each other.
     row: Matrix
     residual: Vector
@@ -168,6 +179,41 @@ class Recursion(Record):
     cholesky: Matrix
     expected_residual: Vector  # of a fresh reading, after its update
     work: Matrix
+
+
+class Curvature(Record):
+    """The model's second derivatives at node 0, averaged over the window's posterior."""
+
+    directions: Ints  # entries of v. Every second derivative that counts involves one of them.
+    is_direction: Vector
+    information: Matrix  # Λ, of the later readings on x and p at node 1
+    cross: Matrix  # A Pf, the covariance of node 1 with v before those readings
+    pull: Matrix  # Λ A Pf, and then R⁻¹ C P by sensor
+    covariance: Matrix  # P, of v given the whole window
+    variance: Vector  # its diagonal
+    after: Matrix  # P, and the covariance of the prior, if the parameters were known
+    before: Matrix
+    gauge: Ints  # a parameter for each symmetry
+    orbit: Matrix  # and the change of v with it that no reading sees
+    base: Matrix  # the Jacobians of the dynamics, then those of the node's functions
+    slice: Matrix  # their derivatives along one direction
+    values: Vector
+    gradient: Vector  # what averaging adds to that of the cost
+    offset: Vector  # and to the dynamics, then to the outputs
+    work: Matrix
+
+
+class Excitation(Record):
+    """Which parameters are held. The model sees those at their prior's mean, and the window
+    takes their columns of the Jacobians as zero."""
+
+    level: Vector  # `Window.excitation`, once the prepared sample has come
+    is_held: Ints
+    held_count: int
+    held_nodes: int  # the first so many. The newest is free, as it may bring excitation.
+    set_aside: Stack  # by node and parameter: its column of the dynamics, then of the outputs
+    weight: Vector  # of each of those rows, summed over the window
+    noise: Matrix  # by entry of v, its column's weighted variance after and before the readings
 
 
 class ActiveSet(Record):
@@ -226,6 +272,7 @@ class Problem(Record):
     first: int  # the quadratic program covers the nodes from `first` to `last`
     last: int
     flags: int
+    read_node: int  # the one that took the newest readings
     refines_steps: int  # 1 if RK4's steps are shortened for accuracy, and not only for stability
     plant: Plant
     window: Window
@@ -236,6 +283,8 @@ class Problem(Record):
     linear: Linearisation
     noise_flow: NoiseFlow
     recursion: Recursion
+    curvature: Curvature
+    excitation: Excitation
     active_set: ActiveSet
     step: Step
     result: Result

@@ -12,7 +12,7 @@ from mhe_ros.jit.kernel import inline, kernel
 from mhe_ros.jit.lanes import add_scaled, clear, combine_rows, copy, dot, set_scaled
 from mhe_ros.jit.views import Matrix, Vector
 from mhe_ros.solver.process_noise import noise_scale
-from mhe_ros.solver.readings import independent_readings, judge_reading, loss_weight
+from mhe_ros.solver.readings import independent_readings, judge_reading, loss_weight, take_readings
 from mhe_ros.solver.records import FRESH, QUADRATIC, SATURATED, Problem
 
 # A squared length below this is zero. Its own rounding would spoil a reflection.
@@ -106,6 +106,14 @@ def measurement_update(problem: Problem, k: int) -> None:
         _scalar_update(problem, k, recursion.row[q], recursion.residual[q], sigma)
 
 
+@kernel
+def read_sample(problem: Problem) -> int:
+    """Condition the node after the window on the sample's readings. Returns flags."""
+    flags = take_readings(problem, problem.window.size)
+    measurement_update(problem, problem.window.size)
+    return flags
+
+
 @inline
 def _scalar_update(problem: Problem, k: int, row: Vector, residual: float, sigma: float) -> None:
     """Reflect ξ so that the reading sees one entry of it, then shift and shrink that entry.
@@ -134,15 +142,19 @@ def _scalar_update(problem: Problem, k: int, row: Vector, residual: float, sigma
     seen[pivot] -= length
     factor = -1.0 / (length * seen[pivot])
     shrinkage, shift = sigma / math.sqrt(variance), length * innovation / variance
+    gain, to_gain = recursion.update_gain[k, slot], length / variance
+    if k < problem.window.size:
+        copy(recursion.update_row[k, slot], row)
     for i in range(ns):
         add_scaled(root[i], -factor * dot(root[i], seen), seen)
         along = root[i, pivot]
         mean[i] += along * shift
         root[i, pivot] = along * shrinkage
+        gain[i] = along * to_gain
         if sigma == 0.0 and dot(root[i], root[i]) <= (_ROUNDING * along) ** 2:
             clear(root[i])
     terms = recursion.update_terms[k, slot]
-    terms[0], terms[1], terms[2] = factor, shrinkage, shift
+    terms[0], terms[1], terms[2], terms[3] = factor, shrinkage, shift, variance
     recursion.update_pivot[k, slot] = pivot
     recursion.update_count[k] += 1
 

@@ -8,6 +8,7 @@ import math
 
 from mhe_ros.jit.kernel import inline, kernel
 from mhe_ros.jit.lanes import add_scaled, clear, copy, dot
+from mhe_ros.jit.views import Matrix, Vector
 from mhe_ros.model.explicit import (
     RK4_STABILITY_LIMIT,
     discrete_step,
@@ -17,6 +18,7 @@ from mhe_ros.model.explicit import (
 from mhe_ros.model.function import evaluate
 from mhe_ros.model.implicit import collocation_step, solve_algebraic
 from mhe_ros.model.plant import DISCRETE, RUNGE_KUTTA, Plant
+from mhe_ros.solver.holding import holds_at, load_held, set_interval_aside, set_node_aside
 from mhe_ros.solver.inputs import entry_before, entry_from, load_inputs, next_change
 from mhe_ros.solver.process_noise import (
     add_step_noise,
@@ -92,7 +94,7 @@ def _predict_new_node(problem: Problem) -> None:
         if plant.integrator != RUNGE_KUTTA:
             break
         if problem.linear.interval_failed[k]:
-            _load_node(problem, k)  # The last Jacobian is NaN, so judge by the first.
+            _load_node(problem, k, False)  # The last Jacobian is NaN, so judge by the first.
             evaluate(plant.dynamics)
         step = span / step_count(span, window.max_step[k])
         strictness = RK4_STABILITY_LIMIT / _ACCURATE_STEP if problem.refines_steps else 1.0
@@ -112,26 +114,22 @@ def _predict_new_node(problem: Problem) -> None:
 
 
 @inline
-def _load_node(problem: Problem, k: int) -> None:
+def _load_node(problem: Problem, k: int, is_held: bool) -> None:
     plant = problem.plant
     for i in range(plant.nv):
         plant.argument[i] = problem.window.point[k, i]
     for i in range(plant.nz):
         plant.argument[plant.nv + i] = plant.z[i] = problem.window.algebraic[k, i]
+    if is_held:
+        load_held(problem)
 
 
 @kernel
 def _linearise_interval(problem: Problem, k: int) -> None:
     window, plant, linear = problem.window, problem.plant, problem.linear
-    _load_node(problem, k)
-    for i in range(plant.nx):
-        plant.x[i] = window.point[k, i]
-        clear(plant.sensitivity[i])
-        plant.sensitivity[i, i] = 1.0
     carries_noise = problem.noise.is_carried != 0 and not window.has_noise_root[k]
-    if carries_noise:
-        start_noise(problem)
-    is_sound = _integrate(problem, k, carries_noise)
+    is_held = holds_at(problem, k + 1)
+    is_sound = integrate(problem, k, is_held, carries_noise)
     size = 0.0
     for i in range(plant.nx):
         copy(linear.transition[k, i], plant.sensitivity[i])
@@ -145,12 +143,21 @@ def _linearise_interval(problem: Problem, k: int) -> None:
             linear.defect[k, i] = window.point[k, i] - window.point[k + 1, i]
     if not window.has_noise_root[k]:
         finish_noise(problem, k)
+    if is_held:
+        set_interval_aside(problem, k)
 
 
-@inline
-def _integrate(problem: Problem, k: int, carries_noise: bool) -> bool:
+@kernel
+def integrate(problem: Problem, k: int, is_held: bool, carries_noise: bool) -> bool:
     """Advance the plant over interval k, piece by piece of constant or linear input."""
     window, plant, inputs = problem.window, problem.plant, problem.inputs
+    _load_node(problem, k, is_held)
+    for i in range(plant.nx):
+        plant.x[i] = window.point[k, i]
+        clear(plant.sensitivity[i])
+        plant.sensitivity[i, i] = 1.0
+    if carries_noise:
+        start_noise(problem)
     start, end, is_new = window.time[k], window.time[k + 1], k + 1 == window.size
     if plant.integrator == DISCRETE:
         # An input belongs to its nearest step, as its stamp may differ a little from the sample's.
@@ -207,20 +214,34 @@ def _implicit_step(plant: Plant, h: float) -> bool:
 
 @kernel
 def _linearise_node(problem: Problem, k: int) -> None:
-    """Values and gradients of the outputs, the constraints and z, with z made consistent.
+    linear, is_held = problem.linear, holds_at(problem, k)
+    value, jacobian = linear.value[k], linear.jacobian[k]
+    is_consistent = evaluate_node(problem, k, is_held, value, jacobian)
+    linear.node_failed[k] = 0
+    for i in range(len(value)):
+        is_finite = is_consistent and abs(value[i]) + dot(jacobian[i], jacobian[i]) < LARGEST
+        linear.is_finite[k, i] = 1 if is_finite else 0
+        if not is_finite:
+            linear.node_failed[k] = 1
+    if is_held:
+        set_node_aside(problem, k)
+
+
+@kernel
+def evaluate_node(problem: Problem, k: int, is_held: bool, value: Vector, jacobian: Matrix) -> bool:
+    """Values and gradients of the outputs, the constraints and z. False if z has no solution.
 
     Beyond the bounds they go on along their tangents there.
     """
-    plant, linear = problem.plant, problem.linear
-    f, newton, nv = plant.outputs, plant.algebraic, plant.nv
-    value, jacobian, count = linear.value[k], linear.jacobian[k], len(plant.outputs.value)
-    _load_node(problem, k)
+    plant = problem.plant
+    f, newton, nv, count = plant.outputs, plant.algebraic, plant.nv, len(plant.outputs.value)
+    _load_node(problem, k, is_held)
     t, point, domain = problem.window.time[k], problem.window.point[k], problem.limits.domain
     load_inputs(problem, entry_before(problem.inputs, t), t, k == problem.window.size)
     is_outside = False
     if problem.limits.is_confined:
         for i in range(plant.ns):
-            if point[i] < domain[i, 0] or point[i] > domain[i, 1]:
+            if plant.argument[i] < domain[i, 0] or plant.argument[i] > domain[i, 1]:
                 plant.argument[i], is_outside = min(max(point[i], domain[i, 0]), domain[i, 1]), True
     is_consistent = plant.nz == 0 or solve_algebraic(plant)
     evaluate(f)
@@ -236,12 +257,9 @@ def _linearise_node(problem: Problem, k: int) -> None:
     for i in range(plant.nz):
         value[count + i] = plant.argument[nv + i]
         copy(jacobian[count + i], newton.sensitivity[newton.position[i]])
-    linear.node_failed[k] = 0
-    for i in range(len(value)):
-        if is_outside:
-            for j in range(plant.ns):
-                value[i] += jacobian[i, j] * (point[j] - plant.argument[j])
-        is_finite = is_consistent and abs(value[i]) + dot(jacobian[i], jacobian[i]) < LARGEST
-        linear.is_finite[k, i] = 1 if is_finite else 0
-        if not is_finite:
-            linear.node_failed[k] = 1
+    if is_outside:
+        for j in range(plant.ns):
+            if not (is_held and problem.excitation.is_held[j]):
+                for i in range(len(value)):
+                    value[i] += jacobian[i, j] * (point[j] - plant.argument[j])
+    return is_consistent

@@ -9,7 +9,19 @@ import numpy as np
 from mhe_ros.jit.kernel import bind
 from mhe_ros.jit.record import Record
 from mhe_ros.jit.views import Matrix, Vector
-from mhe_ros.solver import cost, inputs, limits, qp, readings, recursion, shooting, sweeps, window
+from mhe_ros.solver import (
+    cost,
+    inputs,
+    limits,
+    marginal,
+    qp,
+    readings,
+    recursion,
+    shooting,
+    sweeps,
+    watch,
+    window,
+)
 from mhe_ros.solver.allocate import allocate_active_set, reserve_inputs
 from mhe_ros.solver.records import ABSENT, NEEDS_ROOM, QP_FAILED, Problem
 
@@ -24,10 +36,14 @@ class Solver:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.window = problem, problem.window
         self.shift = bind(window.shift, problem)
+        self.take_arrival = bind(window.take_arrival, problem)
         self.open_node = bind(window.open_node, problem)
         self.move_nodes = bind(window.move_nodes, problem)
         self.accept_sample = bind(window.accept_sample, problem)
         self.take_step = bind(window.take_step, problem)
+        self.accept_step = bind(window.accept_step, problem)
+        self.watch_sensors = bind(watch.watch_sensors, problem)
+        self.read_sample = bind(recursion.read_sample, problem)
         self.absorb_readings = bind(window.absorb_readings, problem)
         self.linearise = bind(shooting.linearise, problem)
         self.take_readings = bind(readings.take_readings, problem)
@@ -47,6 +63,11 @@ class Solver:
     def sweep_back(self) -> Callable[[int], bool]:
         """Compiled on demand, as only one arrival cost calls it."""
         return bind(sweeps.sweep_back, self.problem)
+
+    @functools.cached_property
+    def marginalise(self) -> Callable[[], bool]:
+        """Compiled on demand, as a linear model needs none."""
+        return bind(marginal.marginalise, self.problem)
 
     @functools.cached_property
     def _tabulate_limits(self) -> Callable[[float], None]:
@@ -91,6 +112,7 @@ class Solver:
         window = self.window
         window.size = window.expired = window.active_count = 0
         window.active[:] = window.arrival_shock[:] = 0
+        window.excitation[:], window.anchor[:] = np.inf, np.nan
         window.arrival_mean[: len(mean)], window.arrival_root[:, : len(mean)] = mean, root
 
     def insert_node(self, k: int, t: float) -> None:

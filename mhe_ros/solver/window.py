@@ -5,6 +5,7 @@ import math
 from mhe_ros.jit.kernel import inline, kernel
 from mhe_ros.jit.lanes import add_scaled, clear, combine_rows, copy, dot
 from mhe_ros.jit.views import IntMatrix, Matrix
+from mhe_ros.solver.holding import choose_held
 from mhe_ros.solver.inputs import forget_inputs_before, hold_inputs
 from mhe_ros.solver.readings import wrapped
 from mhe_ros.solver.records import (
@@ -17,23 +18,34 @@ from mhe_ros.solver.records import (
     USED,
     Problem,
 )
+from mhe_ros.solver.watch import watch_sensors
 
 
 @kernel
 def shift(problem: Problem, arriving: int) -> int:
     """Drop the expired node, and make room for `arriving` more. Returns 1 if node 0 must then
     leave the window, else 0."""
-    window, recursion = problem.window, problem.recursion
+    window = problem.window
     if window.expired:
         window.size -= 1
         window.expired = 0
         move_nodes(problem, 0, 1, window.size)
         forget_inputs_before(problem.inputs, window.time[0])
     problem.first = 1 if window.size + arriving > problem.horizon + 1 else 0
-    copy(recursion.arrival_mean, window.arrival_mean)
-    for i in range(problem.plant.ns):
-        copy(recursion.arrival_root[i], window.arrival_root[i])
+    take_arrival(problem)
+    for i in range(problem.plant.nx, problem.plant.ns):
+        problem.excitation.level[i] = window.excitation[i]
+    choose_held(problem)
+    problem.excitation.held_nodes = window.size + arriving - 1
     return problem.first
+
+
+@kernel
+def take_arrival(problem: Problem) -> None:
+    """Let the recursion start from the prior of node 0."""
+    copy(problem.recursion.arrival_mean, problem.window.arrival_mean)
+    for i in range(problem.plant.ns):
+        copy(problem.recursion.arrival_root[i], problem.window.arrival_root[i])
 
 
 @kernel
@@ -95,12 +107,15 @@ def accept_sample(problem: Problem) -> None:
                 window.last_read[j] = max(window.last_read[j], window.time[k])
             elif window.use[k, j] == SATURATED:
                 window.use[k, j] = ABSORBED
+    for i in range(problem.plant.nx, problem.plant.ns):
+        window.excitation[i] = problem.excitation.level[i]
     window.expired = problem.first
     if window.expired:
         copy(window.arrival_mean, recursion.arrival_mean)
         for i in range(problem.plant.ns):
             copy(window.arrival_root[i], recursion.arrival_root[i])
         clear(window.arrival_shock)
+        copy(window.anchor, window.point[1])
 
 
 @kernel
@@ -124,6 +139,14 @@ def take_step(problem: Problem) -> None:
             window.point[k, i] = window.point[problem.last, i]
     copy(window.filtered[problem.last], window.point[problem.last])
     _report(problem)
+
+
+@kernel
+def accept_step(problem: Problem) -> int:
+    """The end of a real-time iteration, in one call. Returns flags."""
+    accept_sample(problem)
+    take_step(problem)
+    return watch_sensors(problem)
 
 
 @inline

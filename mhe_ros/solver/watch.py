@@ -1,0 +1,93 @@
+"""Watching whether each sensor's readings still fit their predicted spread.
+
+A reading is compared with the prediction from all the others, those of the same sample included.
+Much process noise would else hide that two sensors contradict each other.
+"""
+
+import math
+
+from mhe_ros.jit.kernel import inline, kernel
+from mhe_ros.jit.lanes import combine_rows, dot
+from mhe_ros.jit.views import Vector
+from mhe_ros.solver.readings import residual_of
+from mhe_ros.solver.records import (
+    ALARM,
+    FAR,
+    GATED,
+    INCONSISTENT,
+    INTERVAL,
+    LAST_TIME,
+    LAST_VALUE,
+    MEAN,
+    QUADRATIC,
+    SQUARE,
+    Problem,
+)
+
+# With this, the running mean of white residuals has a std of 0.16, and that of their squares 0.23.
+_FORGETTING = 0.05
+_MEAN_ON, _MEAN_OFF = 1.0, 0.6
+_SQUARE_ON, _SQUARE_OFF = 4.0, 2.5
+# In standard deviations. An outlier that the estimate is guarded against counts only as far.
+_FAR, _FURTHEST = 3.0, 14.0
+# No running mean spreads more than the errors themselves, however long they stay alike.
+_MOST_WIDENING = 3.5
+# A sensor that has missed so many readings is no longer judged by its old ones.
+_LAPSE = 20.0
+
+
+@kernel
+def watch_sensors(problem: Problem) -> int:
+    """After the step, take note of the newest readings. Returns flags."""
+    window, result, flags = problem.window, problem.result, 0
+    for j in range(len(window.watch)):
+        watch = window.watch[j]
+        if abs(result.innovation[j]) < math.inf and result.innovation_std[j] > 0.0:
+            _note_reading(problem, j, watch)
+        elif window.time[problem.last] - watch[LAST_TIME] > _LAPSE * watch[INTERVAL] > 0.0:
+            watch[MEAN] = watch[SQUARE] = watch[ALARM] = watch[FAR] = 0.0
+        if watch[ALARM]:
+            flags = INCONSISTENT
+    return flags
+
+
+@inline
+def _note_reading(problem: Problem, j: int, watch: Vector) -> None:
+    window, k = problem.window, problem.read_node
+    is_guarded = window.use[k, j] == GATED or problem.noise.loss[j] != QUADRATIC
+    deviations = _deviations(problem, j, is_guarded)
+    size = min(abs(deviations), _FAR if is_guarded else _FURTHEST)
+    if not abs(deviations) > _FAR:
+        watch[FAR] = max(watch[FAR] - 1.0, 0.0)
+    elif window.reading[k, j] != watch[LAST_VALUE]:  # A frozen sensor proves nothing wrong.
+        watch[FAR] += 1.0
+    is_first = watch[SQUARE] == 0.0
+    watch[INTERVAL] = (
+        0.0 if is_first else max(window.time[k] - watch[LAST_TIME], 0.9 * watch[INTERVAL])
+    )
+    watch[LAST_VALUE], watch[LAST_TIME] = window.reading[k, j], window.time[k]
+    watch[MEAN] += _FORGETTING * (math.copysign(min(size, _FAR), deviations) - watch[MEAN])
+    watch[SQUARE] += _FORGETTING * (size * size - watch[SQUARE])
+    if abs(watch[MEAN]) > _MEAN_ON or watch[SQUARE] > _SQUARE_ON:
+        watch[ALARM] = 1.0
+    elif abs(watch[MEAN]) < _MEAN_OFF and watch[SQUARE] < _SQUARE_OFF:
+        watch[ALARM] = 0.0
+
+
+@inline
+def _deviations(problem: Problem, j: int, is_guarded: bool) -> float:
+    window, result, k = problem.window, problem.result, problem.read_node
+    sigma, widening = window.sigma[k, j], window.widening[k, j]
+    scale = widening / min(widening, _MOST_WIDENING)
+    is_alone = result.statistics[1] < 2.0 and window.active_count == 0
+    if not (is_alone or is_guarded or k != problem.last or sigma == 0.0):
+        gradient = problem.linear.jacobian[k, j]
+        residual = residual_of(problem, k, j) - dot(gradient, problem.step.point[k])
+        variance = sigma * sigma
+        if window.active_count == 0:  # The covariance does not know of inequalities.
+            combine_rows(problem.recursion.work[0], gradient, problem.recursion.root[k])
+            variance -= dot(problem.recursion.work[0], problem.recursion.work[0])
+        if variance > 1e-3 * sigma * sigma and abs(residual) < math.inf:
+            return scale * residual / math.sqrt(variance)
+    variance = result.innovation_std[j] ** 2 + sigma * sigma * (1.0 - 1.0 / (widening * widening))
+    return scale * result.innovation[j] / math.sqrt(variance)
