@@ -10,7 +10,7 @@ from mhe_ros.analysis.samples import Run
 from mhe_ros.analysis.tuning.levels import Levels, is_time, levels_of, rounded
 from mhe_ros.analysis.tuning.likelihood import likelihood
 from mhe_ros.analysis.tuning.passes import LOST, Kind, Passes
-from mhe_ros.analysis.tuning.readings import remove_outliers
+from mhe_ros.analysis.tuning.readings import remove_outliers, warn_of_outliers
 from mhe_ros.analysis.tuning.search import Minimum, minimise
 from mhe_ros.analysis.tuning.space import Space
 from mhe_ros.errors import MheError
@@ -53,7 +53,7 @@ class ReadingsFit:
             start = plain.levels
             if not rounds_left or not self._remove_outliers(start):
                 break
-        self._require_a_working_model(start)
+        self._inspect(start)
         return [
             Proposal(
                 self._own | rounded({key: found.levels[key] for key in found.errors}),
@@ -108,10 +108,12 @@ class ReadingsFit:
         self.outliers += removed
         return removed
 
-    def _require_a_working_model(self, levels: Levels) -> None:
-        costs = np.concatenate([found.cost for found in self._passes([levels], self._early())[0]])
+    def _inspect(self, levels: Levels) -> None:
+        passes = self._passes([levels], self._early())[0]
+        costs = np.concatenate([found.cost for found in passes])
         if (lost := np.mean(costs == LOST)) > 0.5:
             raise MheError(
                 f"the model fails or is far off at {lost:.0%} of the samples, so no noise level "
                 "fits; `mhe-ros check` with the log may say why"
             )
+        warn_of_outliers(self._passes.config, passes)

@@ -12,7 +12,7 @@ from mhe_ros.jit.views import Matrix, Vector
 
 logger = logging.getLogger("mhe_ros")
 
-_ROBUST_GATE, _ABSURD = 4.0, 1e3
+_ROBUST_GATE, _GROSS, _ABSURD = 4.0, 10.0, 1e3
 # One value is stuck after so many readings, and so many times the sensor's usual stay on a value.
 _LONG_STAY, _USUAL_STAYS = 20, 10
 
@@ -45,8 +45,8 @@ def without_stuck(config: Config, runs: Sequence[Run]) -> list[Run]:
         if stuck:
             values, counts = np.unique(stuck, return_counts=True)
             logger.warning(
-                "%d readings of '%s' only repeat a value, mostly %.6g, and are left out. If that "
-                "is the sensor's limit, give it `saturates`.",
+                "%d readings of '%s' only repeat a value, mostly %.6g, and are left out of the fit. "
+                "If that is the sensor's limit, give it `saturates`.",
                 *(len(stuck), sensor.name, values[counts.argmax()]),
             )
     return runs
@@ -82,3 +82,15 @@ def remove_outliers(
             run.readings[np.flatnonzero(run.is_sample)[rows], columns] = np.nan
             removed += len(rows)
     return removed
+
+
+def warn_of_outliers(config: Config, passes: Sequence[Innovations]) -> None:
+    """The estimator would believe those that are left, so they stay in the fit."""
+    sizes = np.concatenate([np.abs(found.errors) / found.stds.clip(1e-300) for found in passes])
+    for sensor, count in zip(config.measurements, (sizes > _GROSS).sum(axis=0), strict=True):
+        if count:
+            logger.warning(
+                "%d readings of '%s' are over %g standard deviations off, and widen the fitted "
+                "levels. If they are outliers, give it a `gate` or a robust `loss`.",
+                *(count, sensor.name, _GROSS),
+            )
