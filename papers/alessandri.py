@@ -57,6 +57,7 @@ def estimator_of(n: int, estimates_noise: bool, sensor_std: float, **settings: A
     config = {
         "method": "converged",
         "arrival": "fixed" if estimates_noise else "propagated",
+        "process_noise": "additive",
         "horizon": n,
         "period": _PERIOD,
         "starts": 1,

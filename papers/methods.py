@@ -13,14 +13,17 @@ from papers.common import Study
 HORIZON, SAMPLES = 10, 300
 CHOICES: list[dict[str, Any]] = [
     {"method": "rti"},
-    *({"arrival": name} for name in ("filter", "smoothing", "steady_state", "fixed", "propagated")),
+    *(
+        {"arrival": name}
+        for name in ("qr", "filter", "smoothing", "steady_state", "fixed", "propagated")
+    ),
     *({"method": name} for name in ("converged", "one_step_ahead", "full_information", "ekf")),
     *({"method": "converged", "objective": name} for name in ("mix", "max")),
 ]
 
 
 def row_of(choice: dict[str, Any], runs: int = 30) -> list[Any]:
-    problem, settings = PROBLEMS["cartpole"], choice | {"horizon": HORIZON}
+    problem, settings = PROBLEMS["cartpole"], {"arrival": "marginal", "horizon": HORIZON} | choice
     truth, y, u = problem.data(SAMPLES)
     initial, std = (values[-1] for values in problem.prior)
     drifting = {"initial": initial, "std": std, "noise": std / 100}  # as `steady_state` needs

@@ -4,6 +4,7 @@ import dataclasses
 import inspect
 import json
 import re
+import shutil
 
 import pytest
 from numpy.testing import assert_allclose
@@ -16,6 +17,7 @@ from mhe_ros.models import BUILT_IN
 from support.files import ROOT
 
 FIXTURES = sorted((ROOT / "test" / "fixtures").iterdir())
+FORMER_DEFAULTS = {"format_1": "process_noise: additive\n"}
 SOURCE = "column topic field where scale offset delay stamp qos"
 ESTIMATED = "initial std noise min max"
 
@@ -55,7 +57,7 @@ MEMBERS = {
     "Estimate": "t status names values stds x p z covariance innovation innovation_std std(name)",
     "Trajectory": "t x z p",
     "Diagnostics": """prior_mean prior_weight condition_number arrival_cost measurement_cost
-        process_cost nis nis_count active""",
+        process_cost nis nis_count active held""",
 }
 
 
@@ -84,6 +86,7 @@ def test_configuration_keys(monkeypatch):
     expected = {
         "": """model horizon period method arrival objective delta integrator starts tolerance
             max_iterations time_limit prior_update nu max_samples time time_unit timeout jump_limit
+            process_noise safeguards
             states algebraics parameters disturbances inputs measurements covariances publish""",
         "integrator": "method substeps",
         "covariances": "initial process disturbance measurement",
@@ -91,9 +94,9 @@ def test_configuration_keys(monkeypatch):
         "parameters.drain": ESTIMATED,
         "algebraics.flow": "initial min max",
         "disturbances.rain": "std min max",
-        "inputs.pump": f"{SOURCE} initial",
+        "inputs.pump": f"{SOURCE} initial noise hold",
         "measurements.gauge": f"""{SOURCE} std error_min error_max loss loss_scale gate std_column
-            std_field variance_field""",
+            std_field variance_field correlation_time saturates""",
         "publish[0]": "type topic value",
         "publish[1]": "type topic joints",
         "publish[1].joints.float": "position velocity effort",
@@ -109,7 +112,7 @@ def test_choices():
     shipped = [path.stem for path in parse.example_folder().glob("*.yaml")]
     for found, expected in (
         (method.METHODS, "rti converged one_step_ahead full_information ekf"),
-        (method.ARRIVALS, "qr filter smoothing steady_state fixed propagated"),
+        (method.ARRIVALS, "marginal qr filter smoothing steady_state fixed propagated"),
         (method.OBJECTIVES, "sum mix max"),
         (parse.INTEGRATORS, "rk4 implicit_euler radau"),
         (variables.LOSS_SCALES, "quadratic huber cauchy"),
@@ -168,10 +171,30 @@ def test_launch_arguments():
 
 
 @pytest.mark.parametrize("folder", FIXTURES, ids=lambda folder: folder.name)
-def test_stored_files_open_and_go_on_as_they_did(folder):
+def test_stored_files_open_and_go_on_as_they_did(folder, tmp_path):
+    """With the keys that bring back the defaults of their release."""
+    copied = shutil.copytree(folder, tmp_path / "stored")
+    text = (copied / "tanks.yaml").read_text()
+    (copied / "tanks.yaml").write_text(text + FORMER_DEFAULTS.get(folder.name, ""))
+    for now, then in resumed(copied):
+        assert_allclose([now.values, now.stds], [then["values"], then["stds"]], rtol=1e-6)
+
+
+@pytest.mark.parametrize("folder", FIXTURES, ids=lambda folder: folder.name)
+def test_stored_files_go_on_under_the_present_defaults(folder, tmp_path):
+    copied = shutil.copytree(folder, tmp_path / "stored")
+    (copied / "tanks.yaml").write_text(
+        (folder / "tanks.yaml").read_text().replace("arrival: qr", "")
+    )
+    for now, then in resumed(copied):
+        assert now.status == "ok"
+        assert (abs(now.values - then["values"]) < 0.5 * now.stds).all()
+        assert_allclose(now.stds, then["stds"], rtol=0.15)
+
+
+def resumed(folder):
     estimator = mhe_ros.Estimator.from_file(folder / "tanks.yaml")
     estimator.load(folder / "tanks.checkpoint")
     assert estimator.noise["measurements.meter.std"] == 0.04
     for then in map(json.loads, (folder / "next_samples.jsonl").read_text().splitlines()):
-        now = estimator.step(then["t"], then["y"], then["u"])
-        assert_allclose([now.values, now.stds], [then["values"], then["stds"]], rtol=1e-6)
+        yield estimator.step(then["t"], then["y"], then["u"]), then

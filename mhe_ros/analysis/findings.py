@@ -62,8 +62,7 @@ def _about_blind_spots(config: Config) -> Iterator[str]:
     with contextlib.suppress(MheError):  # The events tell of a model that fails.
         lasting = [spot for spot in check(config).blind_spots if not spot.fades]
         for spot in lasting[:_MOST_BLIND_SPOTS]:
-            risk = ", so their bands may be too narrow" * (len(spot.change) > 1)
-            yield f"Not determined{risk}: {spot.words}."
+            yield f"Not determined, so only the prior bounds it: {spot.words}."
 
 
 def _about_sensors(config: Config, history: History) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """Which changes of the states and parameters no sensor sees, to first order along a trajectory."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -14,6 +15,7 @@ from mhe_ros.solver.records import USED
 _RANK_TOLERANCE = 1e-8
 _ROUNDING = 1e-12
 _NEGLIGIBLE = 1e-5  # an entry of a direction whose largest is 1
+_NOTICEABLE = 1e-2
 _MOST_GROWTH = 1e5
 _MOST_NAMED = 6
 
@@ -25,6 +27,7 @@ class BlindSpot:
     change: dict[str, float]  # in the variables' own units
     words: str
     fades: bool  # whether the dynamics shrink it, so that an error in it dies out by itself
+    carries: tuple[str, ...] = ()  # the states that it leaves alone at first, and changes later
 
 
 class Sensitivity:
@@ -69,7 +72,9 @@ class Sensitivity:
             direction[self._is_unknown] = row / np.where(np.isinf(lengths), 1.0, lengths)
             direction /= np.abs(direction).max()
             change = direction * self._scales
-            at_end = np.linalg.norm(self._flow @ direction / self._scales)
+            at_end = self._flow @ direction / self._scales
+            shrinks = np.linalg.norm(at_end) < 0.99 * np.linalg.norm(direction)
+            later = (np.abs(at_end) > _NOTICEABLE) & (direction == 0)
             places = np.flatnonzero(change)
             spots.append(
                 BlindSpot(
@@ -77,7 +82,8 @@ class Sensitivity:
                     _in_words(
                         [self._names[i] for i in places], change[places], self._start[places]
                     ),
-                    fades=bool(at_end < 0.99 * np.linalg.norm(direction)),
+                    fades=bool(shrinks and (np.abs(direction[self._nx :]) < _NOTICEABLE).all()),
+                    carries=tuple(itertools.compress(self._names, later)),
                 )
             )
         return spots

@@ -83,8 +83,8 @@ def print_diagnosis(config: Config, diagnosis: Diagnosis) -> None:
         ]
         print("\n" + table([("source", "values read", "rate"), *rows]))
     spots = diagnosis.blind_spots
-    blind = {name for spot in spots for name in spot.change}
-    lasting = {name for spot in spots if not spot.fades for name in spot.change}
+    blind = {name for spot in spots for name in (*spot.change, *spot.carries)}
+    lasting = {name for spot in spots if not spot.fades for name in (*spot.change, *spot.carries)}
     verdicts = [("", "", "std at the start", "at the end")]
     for v in config.estimated:
         std, word = diagnosis.stds[v.name], "observable" if v in config.states else "identifiable"

@@ -10,7 +10,7 @@ import numpy as np
 from mhe_ros.estimators.estimator import Estimator
 from mhe_ros.estimators.recovery import Prior
 from mhe_ros.jit.views import Matrix, Vector
-from mhe_ros.solver.records import ALARM, Problem
+from mhe_ros.solver.records import Problem
 from mhe_ros.solver.solver import Solver, State
 
 _FIELDS = ("time", "max_step", "point", "algebraic", "reading", "sigma", "use")
@@ -30,7 +30,6 @@ class Segment:
     # mean and then a root. The nodes of the last window have none, but `final`.
     parameters: "array[float]" = field(default_factory=lambda: array("d"))
     final: Matrix = field(default_factory=lambda: np.zeros((0, 0)))
-    alarms: bytearray = field(default_factory=bytearray)  # by node and sensor
 
     def column(self, name: str) -> Matrix:
         kind = np.int64 if name == "use" else np.float64
@@ -89,7 +88,6 @@ class ArchivingSolver(Solver):
                 self._archive_inputs(max(times[i], t), i)
         for name, stored in segment.nodes.items():
             stored += getattr(window, name)[k].tobytes()
-        segment.alarms += (window.watch[:, ALARM] == 1).tobytes()
         segment.size += 1
 
     def _of_parameters(self, mean: Vector, root: Matrix) -> Matrix:

@@ -51,6 +51,7 @@ _ONCE = (
     "last_read",
     "watch",
     "excitation",
+    "column_noise",
     "anchor",
 )
 _PADDED = (
@@ -73,6 +74,7 @@ _SINCE_VERSION_2 = {
     "widening": 1.0,
     "last_read": -math.inf,
     "watch": 0.0,
+    "column_noise": 0.0,
     "anchor": math.nan,
     "excitation": math.inf,
 }

@@ -20,6 +20,15 @@ from mhe_ros.solver.shooting import WHOLE_WINDOW
 from mhe_ros.solver.solver import Solver
 
 _LONGEST_EXPANDED = 200
+# No gradient vanishes at a table's kink, so a feasible point whose cost has settled will do.
+_AT_A_KINK = {
+    "mu_strategy": "adaptive",
+    "acceptable_tol": 1e10,
+    "acceptable_constr_viol_tol": 1e-6,
+    "acceptable_compl_inf_tol": 1e-2,
+    "acceptable_obj_change_tol": 1e-5,
+    "acceptable_iter": 8,
+}
 
 
 class InteriorPoint:
@@ -141,6 +150,7 @@ class InteriorPoint:
                 "tol": method.tolerance,
                 "bound_relax_factor": 0,
             }
+            | (_AT_A_KINK if method.objective == "sum" else {})
             | {"max_iter": 10 * method.max_iterations}
             | ({"max_wall_time": method.time_limit} if method.time_limit < math.inf else {}),
         }

@@ -5,7 +5,6 @@ inequalities are active that the active-set solver would not be.
 """
 
 import copy
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -20,16 +19,16 @@ from mhe_ros.estimators.gauss_newton import GaussNewton
 from mhe_ros.estimators.interior_point import InteriorPoint
 from mhe_ros.estimators.parameter_path import ParameterPath, parameter_path
 from mhe_ros.estimators.results import Estimate, Layout
-from mhe_ros.estimators.status import NOT_CONVERGED, UNUSABLE, StatusWriter
-from mhe_ros.jit.views import Stack
+from mhe_ros.estimators.smoothed import estimates_of, roots_of
+from mhe_ros.estimators.status import NOT_CONVERGED, UNUSABLE
+from mhe_ros.jit.views import Ints
 from mhe_ros.solver import records
 from mhe_ros.solver.allocate import reserve_inputs
-from mhe_ros.solver.records import Problem
 from mhe_ros.solver.shooting import WHOLE_WINDOW
 from mhe_ros.solver.solver import Solver
 
 _MOST_CANDIDATES = 128
-_BATCH = 1024
+_SETTLED = 0.1  # standard deviations
 # The share of its std that a parameter with a given path keeps. That holds it in place, and still
 # lets the covariance tell how the states move with it.
 _PINNED = 1e-3
@@ -52,7 +51,7 @@ def smooth(config: Config, segment: Segment) -> Iterator[Estimate]:
     _pin(solver, pinned, path)
     solver.most_candidates, settings = _MOST_CANDIDATES, config.method
     flags = GaussNewton(solver).converge(settings.tolerance, settings.max_iterations)
-    if flags & records.QP_FAILED or settings.objective != "sum":
+    if is_by_ipopt := flags & records.QP_FAILED or settings.objective != "sum":
         solver.window.point[: segment.size, pinned] = path.means
         program = InteriorPoint(solver, whole)
         if program.solve():
@@ -64,11 +63,9 @@ def smooth(config: Config, segment: Segment) -> Iterator[Estimate]:
     if flags & UNUSABLE:
         raise MheError("smoothing failed; replay without --smooth, and look at the status column")
     solver.window.point[: segment.size, pinned] = path.means
-    roots = _roots(solver.problem, pinned, path.roots)
-    alarms = np.frombuffer(segment.alarms, bool).reshape(segment.size, -1)
-    return _estimates(
-        solver.problem, whole, Layout(config), np.argsort(order), roots, alarms, flags
-    )
+    by_node = np.full(segment.size, flags) if is_by_ipopt else _flags_by_node(solver, flags)
+    roots = roots_of(solver.problem, pinned, path.roots)
+    return estimates_of(solver.problem, whole, Layout(config), np.argsort(order), roots, by_node)
 
 
 def _with_drift_as_states(config: Config, pinned: list[str]) -> Config:
@@ -121,94 +118,14 @@ def _pin(solver: Solver, places: list[int], path: ParameterPath) -> None:
     solver.linearise(WHOLE_WINDOW)
 
 
-def _roots(problem: Problem, pinned: list[int], of_pinned: Stack) -> Iterator[Stack]:
-    """Of each node's v, in batches. What moves with the pinned parameters gets their spread."""
-    covariances, nv = _shock_covariances(problem), problem.plant.nv
-    for start in range(0, len(covariances), _BATCH):
-        nodes = slice(start, min(start + _BATCH, len(covariances)))
-        spectrum, vectors = np.linalg.eigh(covariances[nodes])
-        root = problem.recursion.root[nodes, :, :nv] @ (
-            vectors * np.sqrt(spectrum.clip(0))[:, None]
-        )
-        if pinned:
-            stds = np.linalg.norm(root[:, pinned], axis=2, keepdims=True).clip(1e-150)
-            slopes = root @ (np.linalg.pinv(root[:, pinned] / stds) / stds.swapaxes(1, 2))
-            both = np.concatenate(
-                [root - slopes @ root[:, pinned], slopes @ of_pinned[nodes]], axis=2
-            )
-            root = np.swapaxes(np.linalg.qr(both.swapaxes(1, 2), mode="r"), 1, 2)
-        yield root
-
-
-def _estimates(
-    problem: Problem,
-    config: Config,
-    layout: Layout,
-    order: np.ndarray,
-    roots: Iterator[Stack],
-    alarms: np.ndarray,
-    flags: int,
-) -> Iterator[Estimate]:
-    window, ns, nv = problem.window, problem.plant.ns, problem.plant.nv
-    status = StatusWriter(problem, config)
-    for start, root in zip(range(0, window.size, _BATCH), roots, strict=True):
-        nodes = slice(start, start + len(root))
-        of_z = np.nan_to_num(
-            problem.linear.jacobian[nodes, len(problem.plant.outputs.value) :, :nv]
-        )
-        values = window.point[nodes, :ns].copy()
-        turned = (problem.result.wraps == 1) & (np.abs(values) > math.pi)
-        values[turned] = (values[turned] + math.pi) % math.tau - math.pi
-        padded_root = np.zeros((len(root), ns, window.point.shape[1]))
-        padded_root[..., :nv] = root[:, order[:ns]]
-        data = np.full((len(root), len(problem.result.whole)), np.nan)
-        data[:, layout.slices["root"]] = padded_root.reshape(len(root), -1)
-        data[:, layout.slices["values"]] = np.hstack([values, window.algebraic[nodes]])[:, order]
-        stds = np.linalg.norm(np.concatenate([root[:, :ns], of_z @ root], axis=1), axis=2)
-        data[:, layout.slices["std"]] = stds[:, order]
-        use, own = (
-            window.use[nodes],
-            np.full(len(root), flags & (NOT_CONVERGED | records.SAW_RELAXED)),
-        )
-        own |= records.SAW_GATED * (use == records.GATED).any(axis=1)
-        own |= records.SAW_INVALID * (use == records.INVALID).any(axis=1)
-        own |= records.INCONSISTENT * alarms[nodes].any(axis=1)
-        own |= records.PREDICTED * (use == records.ABSENT).all(axis=1)
-        own |= (
-            records.MODEL_FAILED
-            * (problem.linear.node_failed | problem.linear.interval_failed)[nodes]
-        )
-        for k, (row, t, bits) in enumerate(
-            zip(data, window.time[nodes].tolist(), own.tolist(), strict=True), start
-        ):
-            window.watch[:, records.ALARM] = alarms[k]
-            yield Estimate(layout, t, row.tobytes(), status.describe(bits, t, k) if bits else "ok")
-
-
-def _shock_covariances(problem: Problem) -> Stack:
-    """Of each node's ξ, given all readings: `sweeps.sweep_back` applied to covariances."""
-    recursion, size, ns, nv = (
-        problem.recursion,
-        problem.window.size,
-        problem.plant.ns,
-        problem.plant.nv,
-    )
-    top, bottom = (np.tile(half, (size, 1, 1)) for half in np.split(np.eye(2 * nv), 2))
-    for j in reversed(range(ns)):
-        reflector = recursion.time_reflector[:size, j, :nv]
-        along = top[:, j] + np.einsum("kv,kvx->kx", reflector, bottom)
-        bottom -= reflector[..., None] * (recursion.time_factor[:size, j, None] * along)[:, None]
-    undo = np.tile(np.diag(1.0 * (np.arange(nv) < ns)), (size, 1, 1))
-    for slot in reversed(range(len(problem.noise.gate))):
-        nodes = np.flatnonzero(recursion.update_count[:size] > slot)
-        factor, shrinkage = recursion.update_terms[nodes, slot, :2].T
-        undo[nodes, recursion.update_pivot[nodes, slot]] *= shrinkage[:, None]
-        reflector = recursion.update_reflector[nodes, slot, :nv]
-        along = factor[:, None] * np.einsum("kv,kvx->kx", reflector, undo[nodes])
-        undo[nodes] -= reflector[..., None] * along[:, None]
-    back = bottom[:-1, :, :nv] @ undo[1:]
-    covariances = bottom[..., nv:] @ bottom[..., nv:].transpose(0, 2, 1)
-    covariances[-1] = np.eye(nv)
-    for k in range(size - 2, -1, -1):
-        covariances[k] += back[k] @ covariances[k + 1] @ back[k].T
-    return np.asarray(covariances)
+def _flags_by_node(solver: Solver, flags: int) -> Ints:
+    """At a table's kink the steps never end, so only a node that would move far is unsettled."""
+    size, plant = solver.window.size, solver.problem.plant
+    by_node = np.full(size, flags)
+    if flags & NOT_CONVERGED:
+        solver.filter_nodes(0, size)
+        if not solver.solve_qp() & UNUSABLE:
+            stds = np.linalg.norm(solver.problem.recursion.root[:size, : plant.ns], axis=2)
+            steps = np.abs(solver.problem.step.point[:size, : plant.ns])
+            by_node[(steps <= _SETTLED * stds).all(axis=1)] &= ~NOT_CONVERGED
+    return by_node

@@ -12,6 +12,7 @@ import casadi as ca
 import numpy as np
 
 from mhe_ros.config.records import Config
+from mhe_ros.estimators.gauge import Gauge
 from mhe_ros.estimators.gauss_newton import GaussNewton
 from mhe_ros.estimators.status import UNUSABLE
 from mhe_ros.model.declaration import stack
@@ -27,8 +28,8 @@ _MARGIN = 0.01
 
 
 class StartupSearch:
-    def __init__(self, solver: Solver, config: Config) -> None:
-        self.solver, self.iteration = solver, GaussNewton(solver)
+    def __init__(self, solver: Solver, config: Config, gauge: Gauge | None = None) -> None:
+        self.solver, self.iteration, self._gauge = solver, GaussNewton(solver, gauge), gauge
         # Pairs of opposite draws, so that both sides of the prior are tried.
         normal = np.random.default_rng(0).normal(size=(config.method.starts, len(config.estimated)))
         self.draws = np.stack([normal, -normal], 1).reshape(-1, normal.shape[1])[: len(normal) - 1]
@@ -50,6 +51,9 @@ class StartupSearch:
             if (cost := self._solve()) < best_cost - _MARGIN:
                 best_cost, best = cost, solver.snapshot()
         solver.restore(best)
+        if self._gauge and best_cost < math.inf:  # Its terms were those of the start.
+            for _ in range(2):
+                self.iteration.converge(_TOLERANCE, _ITERATIONS)
         if solver.problem.noise.is_carried:  # It was carried along the guesses before this one.
             solver.window.has_noise_root[:] = 0
             solver.linearise(WHOLE_WINDOW)

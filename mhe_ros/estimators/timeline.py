@@ -61,7 +61,7 @@ class Timeline:
         self.solver = solver_class(self.problem)
         self.method = method_of(self.solver, config)
         self.status = StatusWriter(self.problem, config)
-        self._search = StartupSearch(self.solver, config)
+        self._search = StartupSearch(self.solver, config, self.method.arrival.gauge)
         is_guarded = config.method.safeguards and config.method.is_moving
         self._reopening = Reopening(self.solver, config, self._search) if is_guarded else None
         # The values of `progress.nodes` at which `settle` has work to do.

@@ -45,6 +45,7 @@ def allocate(
             gated_run=zeros(ny),
             last_read=np.full(ny, -np.inf),
             watch=zeros(ny, records.WATCH_COLUMNS),
+            column_noise=zeros(ns - nx, nx + ny, 2),
             anchor=np.full(width, np.nan),
             excitation=np.full(nv, np.inf),
         ),
@@ -113,6 +114,7 @@ def allocate(
             values=zeros(functions),
             gradient=zeros(width),
             offset=zeros(nx + ny),
+            spread=zeros(nx + ny, width),
             work=zeros(ns + 1, width),
         ),
         excitation=records.Excitation(
@@ -120,7 +122,7 @@ def allocate(
             is_held=zeros(nv),
             set_aside=zeros(nodes, ns - nx, nx + ny),
             weight=zeros(nx + ny),
-            noise=zeros(nv, 2),
+            noise=zeros(ns - nx, nx + ny, 2),
         ),
         active_set=allocate_active_set(nodes, width, len(limits.kind), _FIRST_CANDIDATES),
         step=records.Step(

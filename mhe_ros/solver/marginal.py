@@ -7,6 +7,10 @@ and Hᵢ of the dynamics' and the outputs' rows, and the names of `records.Curva
 
     g = Σ Fᵢ pullᵢ + Σ Hᵢ pullᵢ    to the gradient, and ½ tr(Fᵢ P) and ½ tr(Hᵢ P) to the rows.
 
+A parameter also shows in how widely the readings scatter. Gauss-Newton lacks that part of the
+Fisher information, and would take too long steps. Its terms on the diagonal are the squares of
+each row's share of g.
+
 The Hessians are differences of exact Jacobians over a part of a standard deviation. That serves
 every integrator alike, and rounds a kink off.
 """
@@ -42,6 +46,7 @@ def marginalise(problem: Problem) -> bool:
     clear(curvature.gradient)
     for i in range(len(curvature.offset)):
         curvature.offset[i] = 0.0
+        clear(curvature.spread[i])
     if problem.excitation.held_count > 0 or len(curvature.gauge) > 0:
         if not _load_jacobians(problem, curvature.base):
             return False
@@ -58,6 +63,7 @@ def marginalise(problem: Problem) -> bool:
                 _add_slice(problem, b)
     if problem.first:
         _shift_arrival(problem, readings)
+        _narrow_arrival(problem)
     return judge_excitation(problem)
 
 
@@ -118,7 +124,6 @@ def _differentiate(problem: Problem, b: int) -> bool:
     """Fill in the slice along entry b, by a step that stays within its bounds."""
     curvature, point, domain = problem.curvature, problem.window.point[0], problem.limits.domain
     here, variance = point[b], curvature.variance[b]
-    problem.excitation.noise[b, 0] = problem.excitation.noise[b, 1] = 0.0
     if not 0.0 < variance < LARGEST:
         return False
     step = max(_DIFFERENCE * math.sqrt(variance), 1e-7 * abs(here))
@@ -149,6 +154,8 @@ def _add_slice(problem: Problem, b: int) -> None:
         for a in range(plant.nv):
             if row[a] == 0.0 or problem.excitation.is_held[a]:
                 continue
+            if plant.nx <= b < plant.ns and not plant.nx <= a < plant.ns:
+                curvature.spread[i, b] += row[a] * pull[a]
             mirrored = 1.0 - curvature.is_direction[a]
             curvature.gradient[a] += row[a] * pull[b]
             curvature.gradient[b] += mirrored * row[a] * pull[a]
@@ -188,3 +195,28 @@ def _shift_arrival(problem: Problem, readings: int) -> None:
             largest = abs(shift[i]) / std
     for i in range(problem.plant.ns):
         recursion.arrival_mean[i] += shift[i] * _LARGEST_SHIFT / largest
+
+
+@inline
+def _narrow_arrival(problem: Problem) -> None:
+    """Each row of `spread` acts as a reading of unit variance that moves nothing."""
+    curvature, root = problem.curvature, problem.recursion.arrival_root
+    seen, together, apart = curvature.work[0], curvature.work[1], 0.0
+    clear(together)
+    for i in range(len(curvature.spread)):
+        row = curvature.spread[i]
+        for m in range(len(curvature.gauge)):
+            row[curvature.gauge[m]] -= dot(curvature.orbit[m], row)
+        combine_rows(seen, row, root)
+        add_scaled(together, 1.0, seen)
+        apart += dot(seen, seen)
+    if not 0.0 < apart < LARGEST:
+        return
+    share = min(dot(together, together) / apart, 1.0)  # Rows whose shares cancel say nothing.
+    for i in range(len(curvature.spread)):
+        combine_rows(seen, curvature.spread[i], root)
+        variance = 1.0 + share * dot(seen, seen)
+        if variance > 1.0:
+            factor = share / (variance + math.sqrt(variance))
+            for a in range(len(root)):
+                add_scaled(root[a], -factor * dot(root[a], seen), seen)

@@ -74,6 +74,7 @@ class Window(Record):
     watch: Matrix  # by sensor
     anchor: Vector  # v at which the arrival cost was linearised; NaN for a prior that was given
     excitation: Vector  # by entry of v. A parameter is held while it is below 1.
+    column_noise: Stack  # by parameter and row: the variance after and before the readings
 
 
 class Inputs(Record):
@@ -200,6 +201,7 @@ class Curvature(Record):
     values: Vector
     gradient: Vector  # what averaging adds to that of the cost
     offset: Vector  # and to the dynamics, then to the outputs
+    spread: Matrix  # by such row, its share of the gradient in the parameters
     work: Matrix
 
 
@@ -213,7 +215,7 @@ class Excitation(Record):
     held_nodes: int  # the first so many. The newest is free, as it may bring excitation.
     set_aside: Stack  # by node and parameter: its column of the dynamics, then of the outputs
     weight: Vector  # of each of those rows, summed over the window
-    noise: Matrix  # by entry of v, its column's weighted variance after and before the readings
+    noise: Stack  # `Window.column_noise`, once the prepared sample has come
 
 
 class ActiveSet(Record):

@@ -112,7 +112,7 @@ class Solver:
         window = self.window
         window.size = window.expired = window.active_count = 0
         window.active[:] = window.arrival_shock[:] = 0
-        window.excitation[:], window.anchor[:] = np.inf, np.nan
+        window.excitation[:], window.column_noise[:], window.anchor[:] = np.inf, 0, np.nan
         window.arrival_mean[: len(mean)], window.arrival_root[:, : len(mean)] = mean, root
 
     def insert_node(self, k: int, t: float) -> None:

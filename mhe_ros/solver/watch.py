@@ -26,10 +26,10 @@ from mhe_ros.solver.records import (
 
 # With this, the running mean of white residuals has a std of 0.16, and that of their squares 0.23.
 _FORGETTING = 0.05
-_MEAN_ON, _MEAN_OFF = 1.0, 0.6
-_SQUARE_ON, _SQUARE_OFF = 4.0, 2.5
+MEAN_LIMIT, _MEAN_OFF = 1.0, 0.6
+SQUARE_LIMIT, _SQUARE_OFF = 4.0, 2.5
 # In standard deviations. An outlier that the estimate is guarded against counts only as far.
-_FAR, _FURTHEST = 3.0, 14.0
+FAR_OFF, FURTHEST = 3.0, 14.0
 # No running mean spreads more than the errors themselves, however long they stay alike.
 _MOST_WIDENING = 3.5
 # A sensor that has missed so many readings is no longer judged by its old ones.
@@ -56,8 +56,8 @@ def _note_reading(problem: Problem, j: int, watch: Vector) -> None:
     window, k = problem.window, problem.read_node
     is_guarded = window.use[k, j] == GATED or problem.noise.loss[j] != QUADRATIC
     deviations = _deviations(problem, j, is_guarded)
-    size = min(abs(deviations), _FAR if is_guarded else _FURTHEST)
-    if not abs(deviations) > _FAR:
+    size = min(abs(deviations), FAR_OFF if is_guarded else FURTHEST)
+    if not abs(deviations) > FAR_OFF:
         watch[FAR] = max(watch[FAR] - 1.0, 0.0)
     elif window.reading[k, j] != watch[LAST_VALUE]:  # A frozen sensor proves nothing wrong.
         watch[FAR] += 1.0
@@ -66,9 +66,9 @@ def _note_reading(problem: Problem, j: int, watch: Vector) -> None:
         0.0 if is_first else max(window.time[k] - watch[LAST_TIME], 0.9 * watch[INTERVAL])
     )
     watch[LAST_VALUE], watch[LAST_TIME] = window.reading[k, j], window.time[k]
-    watch[MEAN] += _FORGETTING * (math.copysign(min(size, _FAR), deviations) - watch[MEAN])
+    watch[MEAN] += _FORGETTING * (math.copysign(min(size, FAR_OFF), deviations) - watch[MEAN])
     watch[SQUARE] += _FORGETTING * (size * size - watch[SQUARE])
-    if abs(watch[MEAN]) > _MEAN_ON or watch[SQUARE] > _SQUARE_ON:
+    if abs(watch[MEAN]) > MEAN_LIMIT or watch[SQUARE] > SQUARE_LIMIT:
         watch[ALARM] = 1.0
     elif abs(watch[MEAN]) < _MEAN_OFF and watch[SQUARE] < _SQUARE_OFF:
         watch[ALARM] = 0.0

@@ -4,7 +4,7 @@ import math
 
 from mhe_ros.jit.kernel import inline, kernel
 from mhe_ros.jit.lanes import add_scaled, clear, combine_rows, copy, dot
-from mhe_ros.jit.views import IntMatrix, Matrix
+from mhe_ros.jit.views import IntMatrix, Matrix, Stack, Vector
 from mhe_ros.solver.holding import choose_held
 from mhe_ros.solver.inputs import forget_inputs_before, hold_inputs
 from mhe_ros.solver.readings import wrapped
@@ -33,11 +33,20 @@ def shift(problem: Problem, arriving: int) -> int:
         forget_inputs_before(problem.inputs, window.time[0])
     problem.first = 1 if window.size + arriving > problem.horizon + 1 else 0
     take_arrival(problem)
-    for i in range(problem.plant.nx, problem.plant.ns):
-        problem.excitation.level[i] = window.excitation[i]
+    excitation = problem.excitation
+    _copy_excitation(excitation.level, excitation.noise, window.excitation, window.column_noise)
     choose_held(problem)
-    problem.excitation.held_nodes = window.size + arriving - 1
+    excitation.held_nodes = window.size + arriving - 1
     return problem.first
+
+
+@inline
+def _copy_excitation(level: Vector, noise: Stack, from_level: Vector, from_noise: Stack) -> None:
+    for i in range(len(level)):
+        level[i] = from_level[i]
+    for p in range(len(noise)):
+        for i in range(len(noise[p])):
+            noise[p, i, 0], noise[p, i, 1] = from_noise[p, i, 0], from_noise[p, i, 1]
 
 
 @kernel
@@ -107,8 +116,8 @@ def accept_sample(problem: Problem) -> None:
                 window.last_read[j] = max(window.last_read[j], window.time[k])
             elif window.use[k, j] == SATURATED:
                 window.use[k, j] = ABSORBED
-    for i in range(problem.plant.nx, problem.plant.ns):
-        window.excitation[i] = problem.excitation.level[i]
+    excitation = problem.excitation
+    _copy_excitation(window.excitation, window.column_noise, excitation.level, excitation.noise)
     window.expired = problem.first
     if window.expired:
         copy(window.arrival_mean, recursion.arrival_mean)

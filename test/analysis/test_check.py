@@ -62,6 +62,7 @@ def test_observability(A, C, blind, fades):
 @pytest.mark.parametrize("speed, warning", [(1, None), (30, "Set `substeps: "), (300, "too stiff")])
 def test_a_step_that_is_too_long(speed, warning):
     model, config = lag(lambda x, u, k1, k2: speed * (k1 * u - k2 * x))
+    config["integrator"] = {"substeps": 2}
     warnings = diagnose(model, config).warnings
     assert len(warnings) == bool(warning) and all(warning in text for text in warnings)
     if speed == 30:

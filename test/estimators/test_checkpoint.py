@@ -72,7 +72,7 @@ def test_a_shorter_horizon_is_refused_and_a_longer_one_grows(saved):
         (lambda text: text[: len(text) // 2], "damaged"),
         (lambda text: "", "damaged"),
         (lambda text: text.replace("0.02", "0.03"), "checksum"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "newer release"),
+        (lambda text: text.replace('"version": 2', '"version": 3'), "newer release"),
         (lambda text: "[" * 100_000, "damaged"),
         (lambda text: "[1]", "no checkpoint"),
     ],

@@ -30,7 +30,7 @@ CONSTRAINTS = {
 def compare(model, config, is_dae):
     _, y, u = simulated(*oscillator(is_dae), 11, seed=3)
     y[4, 0] = np.nan
-    estimator = Estimator(model, config)
+    estimator = Estimator(model, config | {"arrival": "qr", "process_noise": "additive"})
     for k in range(11):
         estimate = estimator.step(0.3 * k, y[k], u[k])
         if k in (2, 10):

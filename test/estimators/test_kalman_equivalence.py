@@ -108,7 +108,7 @@ def test_uneven_times_gaps_and_a_constant_parameter(integrator):
         (
             np.array([[1, h, h * h / 2], [0, 1, h], [0, 0, 1]]),
             given * np.array([h * h / 2, h, 0]),
-            np.diag([0, 0.09 * h, 0]),
+            0.09 * np.array([[h**3 / 3, h * h / 2, 0], [h * h / 2, h, 0], [0, 0, 0]]),
         )
         for h, given in zip(gaps, inputs[1:], strict=True)
     ]

@@ -30,7 +30,7 @@ def test_it_is_the_rauch_tung_striebel_smoother():
 
 @pytest.mark.parametrize("is_dae", [False, True])
 def test_it_is_constrained_full_information(is_dae):
-    model, config = oscillator(is_dae, horizon=4)
+    model, config = oscillator(is_dae, horizon=4, arrival="qr", process_noise="additive")
     config["states"]["v"]["min"] = -0.1
     _, y, u = simulated(model, config, 40)
 

@@ -80,7 +80,7 @@ def test_damaged_kernels_are_compiled_anew_by_two_processes_at_once(tmp_path):
     program = (
         "import numpy as np; from mhe_ros.jit.kernel import bind;"
         "from mhe_ros.solver import allocate, inputs;"
-        "print(bind(inputs.entry_before, allocate._constant_inputs(np.zeros(1), 3))(1.0))"
+        "print(bind(inputs.entry_before, allocate.constant_inputs(np.zeros(1), np.zeros(1)))(1.0))"
     )
 
     def start():
