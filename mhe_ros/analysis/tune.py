@@ -39,7 +39,7 @@ class Tuning:
     has_settled: bool
     basis: str  # what the levels rest on, in words
     why_kept: str  # empty unless the user's levels stay
-    scores: dict[str, tuple[Score, Score]]  # against the truth that was held out: before, after
+    scores: dict[str, tuple[Score, Score]]  # against the later truth: before, after
 
 
 def tune(

@@ -1,6 +1,5 @@
 """The result of `tune` as text."""
 
-import math
 from collections.abc import Iterable
 
 from mhe_ros.analysis.tune import UNDETERMINED, Tuning
@@ -27,7 +26,9 @@ def print_tuning(config: Config, tuning: Tuning) -> None:
         for name, (before, after) in tuning.scores.items():
             scores.append((f"{name}: RMSE", f"{before.rmse:.3g}", f"{after.rmse:.3g}"))
             scores.append(("  within 95 % band", f"{before.coverage:.0%}", f"{after.coverage:.0%}"))
-        print(f"\nAgainst the later truth that was not fitted:\n{_comparison(scores)}")
+        print(
+            f"\nAgainst the later truth, which only chose among fits and scaled the band:\n{_comparison(scores)}"
+        )
     if tuning.why_kept:
         print(f"\nNothing better was found, so your levels are kept: {tuning.why_kept}.")
     else:
@@ -70,9 +71,13 @@ def _warnings(tuning: Tuning) -> list[str]:
             f"the band of {', '.join(missed[:10])} misses the later truth too often. "
             "The model may lack a bias or a drift."
         )
-    # A band that covers slow errors may well be wider than the innovations need.
-    if not (math.isnan(nis) or (nis < 2 and (nis > 0.5 or tuning.scores))):
+    if nis > 2 or (nis < 0.5 and not tuning.scores and not tuning.why_kept):
         warnings.append(
             "the later samples do not fit these levels. The noise changes, or the model is off."
+        )
+    elif nis < 0.5 and not tuning.scores:
+        warnings.append(
+            "the innovations are smaller than your levels expect. The band may still be too "
+            "narrow for slow errors, which only `--truth` can show."
         )
     return warnings

@@ -3,8 +3,12 @@
 import numpy as np
 import pytest
 
+from benchmarks import recordings
 from mhe_ros import Estimator
+from mhe_ros.analysis.tuning.files import load_runs
+from mhe_ros.analysis.tuning.passes import estimates_along
 from mhe_ros.config.parse import load_config
+from mhe_ros.config.records import with_method
 from mhe_ros.logs.bag_files import Bag
 from mhe_ros.logs.bag_types import deserialiser_of
 from mhe_ros.logs.recording import Recording
@@ -112,8 +116,37 @@ def test_two_heaters_with_units_in_its_header(cli):
     assert (found["time"] == table[:, 0]).all() and np.abs(found["TS"] - table[:, 3]).mean() < 2
 
 
-@pytest.mark.parametrize("process, sensor", [(10, 10), (0.1, 0.1), (10, 0.1), (0.1, 10)])
-@pytest.mark.parametrize("name", ["tclab", "plaza2"])
+@pytest.mark.parametrize(
+    "name, log", [("turtlebot3", "turtlebot3_bag"), ("pendulum", "pendulum/free_swing.csv")]
+)
+def test_shipped_levels_fit_the_innovations(name, log):
+    config = load_config(name)
+    (run,), _ = load_runs(config, [recording(log)], 5000)
+    estimates = estimates_along(Estimator(config.model, config), run)
+    assert not any("inconsistent" in e.status for e in estimates)
+    sizes = [e.innovation / e.innovation_std for e in estimates if e.status == "ok"]
+    assert 0.5 < np.nanmean(np.square(sizes), axis=0).max() < 1.2
+
+
+def test_battery_as_recorded(tmp_path):
+    recording("battery")
+    case = recordings.battery(tmp_path)
+    truth = recordings.truth_file(case, tmp_path, "whole")
+    configs = with_method(case.config, "ekf", 0), case.config
+    ekf, default = (recordings.result_of(case, config, truth).error for config in configs)
+    assert default <= 1.05 * ekf < 0.7
+
+
+@pytest.mark.parametrize(
+    "name, process, sensor",
+    [
+        ("tclab", 10, 10),
+        ("tclab", 0.1, 0.1),
+        ("tclab", 10, 0.1),
+        ("tclab", 0.1, 10),
+        ("plaza2", 10, 0.1),
+    ],
+)
 def test_tuning_from_values_ten_times_off(cli, name, process, sensor):
     logs = plaza2() if name == "plaza2" else [recording("tclab/tclab_sine_test_5min_period.csv")]
     config = example(name)

@@ -77,7 +77,7 @@ class Reference:
         space = Space(self._passes.config, self._runs, free)
         starts = [own] if likely is own else [own, likely]
         scaled = [self._scaled(space, start) for start in starts]
-        start = min(scaled, key=lambda proposal: self._trial(proposal.levels).early.cost.sum())
+        start = min(scaled, key=lambda proposal: self._trial(proposal.levels).cost)
         refined = Proposal(self._refined(start.levels, free), {}, "They are fitted to the truth.")
         proposals = [*starts, *scaled, refined, self._scaled(space, refined)]
         best = min(
@@ -87,7 +87,7 @@ class Reference:
         return best, "no fitted levels do better against the later truth" if best is own else ""
 
     def scores(self, levels: Levels) -> dict[str, Score]:
-        """On the part that is not fitted."""
+        """On the later part."""
         found, scores = self._trial(levels).late, {}
         for i, name in enumerate(self._passes.config.names):
             if (is_known := ~np.isnan(found.errors[:, i])).any():
@@ -97,11 +97,13 @@ class Reference:
         return scores
 
     def _scaled(self, space: Space, start: Proposal) -> Proposal:
-        """All bands wider or narrower alike, until they hold the truth 95 % of the time."""
+        """All bands wider or narrower alike, until they hold the truth 95 % of the time.
+
+        That is asked of the later part too. It is only one number, and errors often grow."""
         levels, shift = start.levels, 0.0
         for _ in range(_SCALINGS):
-            sizes = np.abs(_standardised(self._trial(levels).early))
-            size = np.nanquantile(sizes, 0.95) / BAND if np.isfinite(sizes).any() else 1.0
+            trial = self._trial(levels)
+            size = max(_needed_width(trial.early), _needed_width(trial.late))
             if not size > 0 or abs(math.log(size)) < _SCALED_ENOUGH:
                 break
             shift += math.log(size)
@@ -162,6 +164,12 @@ def _with_innovations(trial: _Trial, weight: float) -> Residuals:
 
 def _standardised(found: Residuals) -> Matrix:
     return found.errors / np.where(found.stds > 0, found.stds, np.nan)
+
+
+def _needed_width(found: Residuals) -> float:
+    """As a factor on the bands. Zero if there are none."""
+    sizes = np.abs(_standardised(found))
+    return float(np.nanquantile(sizes, 0.95)) / BAND if np.isfinite(sizes).any() else 0.0
 
 
 def _independent_share(sizes: Matrix) -> float:
