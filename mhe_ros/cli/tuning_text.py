@@ -26,9 +26,8 @@ def print_tuning(config: Config, tuning: Tuning) -> None:
         for name, (before, after) in tuning.scores.items():
             scores.append((f"{name}: RMSE", f"{before.rmse:.3g}", f"{after.rmse:.3g}"))
             scores.append(("  within 95 % band", f"{before.coverage:.0%}", f"{after.coverage:.0%}"))
-        print(
-            f"\nAgainst the later truth, which only chose among fits and scaled the band:\n{_comparison(scores)}"
-        )
+        print("\nAgainst the later truth, which only chose among fits and scaled the band:")
+        print(_comparison(scores))
     if tuning.why_kept:
         print(f"\nNothing better was found, so your levels are kept: {tuning.why_kept}.")
     else:

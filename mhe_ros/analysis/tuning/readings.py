@@ -45,8 +45,8 @@ def without_stuck(config: Config, runs: Sequence[Run]) -> list[Run]:
         if stuck:
             values, counts = np.unique(stuck, return_counts=True)
             logger.warning(
-                "%d readings of '%s' only repeat a value, mostly %.6g, and are left out of the fit. "
-                "If that is the sensor's limit, give it `saturates`.",
+                "%d readings of '%s' only repeat a value, mostly %.6g, and are left out of the "
+                "fit. If that is the sensor's limit, give it `saturates`.",
                 *(len(stuck), sensor.name, values[counts.argmax()]),
             )
     return runs
