@@ -45,7 +45,6 @@ def reactor_estimator(is_constrained: bool = True, **settings: Any) -> Estimator
     state_limits = {"min": 0, "noise_min": -0.01, "noise_max": 0.01} if is_constrained else {}
     error_limits = {"error_min": -1, "error_max": 1} if is_constrained else {}
     config = {
-        "arrival": "qr",
         "states": {
             name: {"initial": initial, "std": PRIOR_STD, "noise": PROCESS_STD} | state_limits
             for name, initial in zip("ab", PRIOR, strict=True)

@@ -97,6 +97,8 @@ class OneStepAhead(Converged):
             if self._violation() is not None:  # The prediction is no estimate if it breaks a limit.
                 return flags | rejection | self.finish()
         solver.report_iterate(window.active[: window.size].copy())
+        # The recursion's mean is still that from the nominal solution.
+        self.problem.recursion.mean[self.size] += nominal[0][self.size] - window.point[self.size]
         return flags | rejection | int(solver.watch_sensors())
 
     def finish(self) -> int:

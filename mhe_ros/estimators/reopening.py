@@ -44,6 +44,7 @@ class Reopening:
         """Whether the estimate was replaced. If so, the result is that of the new one."""
         solver, result = self._solver, self._solver.problem.result
         self._window.watch[:, FAR] = 0
+        solver.shift(0)
         before, reported = solver.snapshot(), result.whole.copy()
         with np.errstate(all="ignore"):
             deviations = np.nanmax(np.abs(result.innovation) / result.innovation_std, initial=1.0)
@@ -60,7 +61,6 @@ class Reopening:
     def _passes(self, count: int, factor: float) -> bool:
         """With the first `count` of x and p in doubt, by that factor at least."""
         solver, window, ns = self._solver, self._window, self._ns
-        solver.shift(0)
         solver.linearise(WHOLE_WINDOW)
         cost, root = solver.total_cost(), window.arrival_root[:, :ns].copy()
         wide = np.maximum(factor * np.linalg.norm(root, axis=1), self._stds)

@@ -12,17 +12,24 @@ from mhe_ros.estimators.status import NOT_CONVERGED, StatusWriter
 from mhe_ros.jit.views import Ints, Matrix, Stack
 from mhe_ros.solver import records
 from mhe_ros.solver.records import Problem
+from mhe_ros.solver.solver import Solver
 from mhe_ros.solver.watch import FAR_OFF, FURTHEST, MEAN_LIMIT, SQUARE_LIMIT
 
 _BATCH = 1024
 _WATCHED = 41  # readings around each one
 
 
-def _alarms(problem: Problem) -> Matrix:
+def _alarms(solver: Solver) -> Matrix:
     """By node and sensor, whether the residuals around it do not fit. A fault can spoil the whole
     path, and so the first pass's alarms would not do."""
-    window, size = problem.window, problem.window.size
+    problem, window, size = solver.problem, solver.window, solver.window.size
     errors, whitening = stages.residuals(problem, slice(size))
+    if window.active_count:  # A reading beyond a bound is no misfit by that alone.
+        solver.filter_nodes(0, size)
+        solver.sweep_back(0)
+        outputs = np.nan_to_num(problem.linear.jacobian[:size, : errors.shape[1]])
+        free = errors - np.einsum("kjv,kv->kj", outputs, problem.step.point[:size])
+        errors = np.where(np.abs(free) < np.abs(errors), free, errors)
     alarms = np.zeros(errors.shape, bool)
     for j, loss in enumerate(problem.noise.loss):
         if len(nodes := np.flatnonzero(whitening[:, j, j])):
@@ -60,15 +67,16 @@ def roots_of(problem: Problem, pinned: list[int], of_pinned: Stack) -> Iterator[
 
 
 def estimates_of(
-    problem: Problem,
+    solver: Solver,
     config: Config,
     layout: Layout,
     order: np.ndarray,
     roots: Iterator[Stack],
     flags: Ints,
 ) -> Iterator[Estimate]:
-    window, ns, nv = problem.window, problem.plant.ns, problem.plant.nv
-    status, alarms = StatusWriter(problem, config), _alarms(problem)
+    problem, window = solver.problem, solver.window
+    ns, nv = problem.plant.ns, problem.plant.nv
+    status, alarms = StatusWriter(problem, config), _alarms(solver)
     for start, root in zip(range(0, window.size, _BATCH), roots, strict=True):
         nodes = slice(start, start + len(root))
         of_z = np.nan_to_num(

@@ -65,7 +65,7 @@ def smooth(config: Config, segment: Segment) -> Iterator[Estimate]:
     solver.window.point[: segment.size, pinned] = path.means
     by_node = np.full(segment.size, flags) if is_by_ipopt else _flags_by_node(solver, flags)
     roots = roots_of(solver.problem, pinned, path.roots)
-    return estimates_of(solver.problem, whole, Layout(config), np.argsort(order), roots, by_node)
+    return estimates_of(solver, whole, Layout(config), np.argsort(order), roots, by_node)
 
 
 def _with_drift_as_states(config: Config, pinned: list[str]) -> Config:

@@ -65,11 +65,13 @@ def linearise(problem: Problem, scope: int) -> None:
 def _close_gap(problem: Problem, k: int) -> None:
     """Make interval k hold exactly: by its noise where a state has some, else by the next node."""
     shock, root, ns = problem.window.shock[k], problem.window.noise_root[k], problem.plant.ns
-    clear(shock)
+    for i in range(problem.plant.nx, len(shock)):
+        shock[i] = 0.0
     for i in range(problem.plant.nx):
         gap = problem.linear.defect[k, i] + dot(root[i], shock)
-        if root[i, i] ** 2 > 1e-14 * dot(root[i], root[i]):
-            shock[i] = -gap / root[i, i]
+        has_own_noise = problem.noise.process_root[i, i] != 0.0
+        if has_own_noise and root[i, i] ** 2 > 1e-14 * dot(root[i], root[i]):
+            shock[i] -= gap / root[i, i]
         else:
             problem.window.point[k + 1, i] += gap
             problem.linear.defect[k, i] -= gap

@@ -28,6 +28,8 @@ from mhe_ros.solver.records import (
 _FORGETTING = 0.05
 MEAN_LIMIT, _MEAN_OFF = 1.0, 0.6
 SQUARE_LIMIT, _SQUARE_OFF = 4.0, 2.5
+# However bad a fault was, its alarm ends some twenty good readings after it.
+_BEYOND = 1.25
 # In standard deviations. An outlier that the estimate is guarded against counts only as far.
 FAR_OFF, FURTHEST = 3.0, 14.0
 # No running mean spreads more than the errors themselves, however long they stay alike.
@@ -69,25 +71,32 @@ def _note_reading(problem: Problem, j: int, watch: Vector) -> None:
     watch[MEAN] += _FORGETTING * (math.copysign(min(size, FAR_OFF), deviations) - watch[MEAN])
     watch[SQUARE] += _FORGETTING * (size * size - watch[SQUARE])
     if abs(watch[MEAN]) > MEAN_LIMIT or watch[SQUARE] > SQUARE_LIMIT:
-        watch[ALARM] = 1.0
+        watch[ALARM], watch[SQUARE] = 1.0, min(watch[SQUARE], _BEYOND * SQUARE_LIMIT)
+        watch[MEAN] = math.copysign(min(abs(watch[MEAN]), _BEYOND * MEAN_LIMIT), watch[MEAN])
     elif abs(watch[MEAN]) < _MEAN_OFF and watch[SQUARE] < _SQUARE_OFF:
         watch[ALARM] = 0.0
 
 
 @inline
 def _deviations(problem: Problem, j: int, is_guarded: bool) -> float:
-    window, result, k = problem.window, problem.result, problem.read_node
+    window, result, recursion, k = (
+        problem.window,
+        problem.result,
+        problem.recursion,
+        problem.read_node,
+    )
     sigma, widening = window.sigma[k, j], window.widening[k, j]
-    scale = widening / min(widening, _MOST_WIDENING)
-    is_alone = result.statistics[1] < 2.0 and window.active_count == 0
-    if not (is_alone or is_guarded or k != problem.last or sigma == 0.0):
-        gradient = problem.linear.jacobian[k, j]
-        residual = residual_of(problem, k, j) - dot(gradient, problem.step.point[k])
-        variance = sigma * sigma
-        if window.active_count == 0:  # The covariance does not know of inequalities.
-            combine_rows(problem.recursion.work[0], gradient, problem.recursion.root[k])
-            variance -= dot(problem.recursion.work[0], problem.recursion.work[0])
-        if variance > 1e-3 * sigma * sigma and abs(residual) < math.inf:
-            return scale * residual / math.sqrt(variance)
     variance = result.innovation_std[j] ** 2 + sigma * sigma * (1.0 - 1.0 / (widening * widening))
-    return scale * result.innovation[j] / math.sqrt(variance)
+    deviations, gradient = result.innovation[j] / math.sqrt(variance), problem.linear.jacobian[k, j]
+    if result.statistics[1] > 1.0 and k == problem.last and sigma > 0.0 and not is_guarded:
+        combine_rows(recursion.work[0], gradient, recursion.root[k])
+        variance = sigma * sigma - dot(recursion.work[0], recursion.work[0])
+        residual = residual_of(problem, k, j) - dot(gradient, recursion.mean[k])
+        if variance > 1e-3 * sigma * sigma and abs(residual) < math.inf:
+            deviations = residual / math.sqrt(variance)
+    if window.active_count > 0 and sigma > 0.0:
+        # The prediction does not know of inequalities. They may be what explains the reading.
+        left = (residual_of(problem, k, j) - dot(gradient, problem.step.point[k])) / sigma
+        if abs(left) < abs(deviations):
+            deviations = left
+    return deviations * widening / min(widening, _MOST_WIDENING)

@@ -31,7 +31,7 @@ def logistic(**settings):
 
 
 def test_the_qr_update_is_the_papers():
-    estimator, linearised, y, u = logistic()
+    estimator, linearised, y, u = logistic(arrival="qr")
     run(estimator, y[:5], u)
     V, W = np.array([[1 / 0.05]]), np.diag([1 / 0.02, 1 / 0.02, 1 / 0.01])
     for k in range(5, 20):

@@ -82,7 +82,8 @@ def test_at_a_stationary_point_that_is_no_minimum_there_is_no_update():
     estimator = curved(starts=1, states={"x": {"initial": 0.0, "std": 1.0, "noise": 0.5}})
     estimator.step(0, {"square": 1.0})
     estimate = estimator.step(1, {"square": 1.0})
-    assert estimate.status == "update_rejected: second_order" and estimate["x"] == 0
+    assert estimate.status == "update_rejected: second_order; inconsistent: square"
+    assert estimate["x"] == 0
 
 
 def test_the_update_is_projected_onto_the_constraints():
