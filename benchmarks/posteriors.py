@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import expm
 
-from mhe_ros import Estimator, Model
+from mhe_ros import Estimator, Model, linear_model
 
 Rows = list[list[Any]]
 _GRID, _INPUT_LASTS = 241, 25
@@ -157,3 +157,38 @@ PROBLEMS = {
         ),
     )
 }
+
+
+def std_error(time_constants: float, **settings: Any) -> float:
+    """The largest relative error of a std against the exactly discretised Kalman filter's, on a
+    fast lag that drives a slow oscillator. The interval is in time constants of the lag."""
+    jacobian = np.array([[-1.0, 0, 0], [0, 0, 1], [0.5, -0.04, -0.1]])
+    noise, seen, error = np.array([1.0, 0, 0.05]), np.array([[0, 1.0, 0]]), 0.3
+    config = {
+        "period": time_constants,
+        "states": {f"x{i + 1}": {"initial": 0, "std": 1, "noise": q} for i, q in enumerate(noise)},
+        "measurements": {"y1": {"std": error}},
+    }
+    estimator = Estimator(linear_model(A=jacobian, C=seen, discrete=False), config | settings)
+    flow, worst, P = expm(jacobian * time_constants), 0.0, np.eye(3)
+    added = carried_noise(jacobian, np.diag(noise**2), time_constants)
+    for k in range(60):
+        P = P - P @ seen.T @ seen @ P / (seen @ P @ seen.T + error**2)
+        stds = estimator.step(k * time_constants, [0.0]).stds
+        worst = max(worst, np.abs(stds / np.sqrt(np.diag(P)) - 1).max())
+        P = flow @ P @ flow.T + added
+    return worst
+
+
+def shifted_sensor(noise: float, seed: int, **settings: Any) -> list[str]:
+    """The statuses of a random walk under two like sensors. From sample 200 to 700, `y2` reads
+    four stds too high. `noise` is in those stds."""
+    config = {
+        "states": {"x1": {"initial": 0, "std": 1, "noise": noise}},
+        "measurements": {"y1": {"std": 1}, "y2": {"std": 1}},
+    }
+    estimator = Estimator(linear_model(A=1, C=[[1], [1]]), config | settings)
+    random = np.random.default_rng(seed)
+    readings = random.normal(np.cumsum(random.normal(0, noise, 800))[:, None], 1, (800, 2))
+    readings[200:700, 1] += 4
+    return [estimator.step(k, y).status for k, y in enumerate(readings)]

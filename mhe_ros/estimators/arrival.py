@@ -49,7 +49,7 @@ class MarginalUpdate(QrUpdate):
         self.problem.curvature.directions = np.array(directions, int)
         self.problem.curvature.is_direction[directions] = 1.0
         self._marginalise = solver.marginalise if directions else None
-        self.gauge = gauge_of(self.problem, config) if directions else None
+        self.gauge = gauge_of(solver, config) if directions else None
 
     def correct(self) -> bool:
         return self._marginalise() if self._marginalise else False

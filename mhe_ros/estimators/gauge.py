@@ -14,7 +14,8 @@ from mhe_ros.config.records import Config
 from mhe_ros.jit.lanes import zeros
 from mhe_ros.jit.views import Matrix, Stack, Vector
 from mhe_ros.model.symmetry import Field, Region, symmetries
-from mhe_ros.solver.records import Problem
+from mhe_ros.solver.shooting import WHOLE_WINDOW
+from mhe_ros.solver.solver import Solver
 
 _NEGLIGIBLE = 1e-6
 # Initial states that say so much more of a combination than the parameters' priors determine it.
@@ -22,7 +23,8 @@ _PINNED = 10.0
 
 
 class Gauge:
-    def __init__(self, problem: Problem, fields: Sequence[Field], places: list[int]) -> None:
+    def __init__(self, solver: Solver, fields: Sequence[Field], places: list[int]) -> None:
+        self._solver, problem = solver, solver.problem
         self._problem, self._places, self._ns = problem, places, problem.plant.ns
         self._offsets = np.stack([field.offset for field in fields], axis=-1)
         self._matrices = np.stack([field.matrix for field in fields], axis=-1)
@@ -50,28 +52,41 @@ class Gauge:
         recursion.arrival_root += (now - before) @ recursion.arrival_root[places]
 
     def tilt_window(self) -> Callable[[], None]:
-        """Make the linearised window blind along the symmetries. Returns what adds the same
-        terms to a later linearisation, so that a line search meets one and the same problem."""
-        problem, ns, places = self._problem, self._ns, self._places
-        size, linear, sensors = problem.window.size, problem.linear, len(problem.noise.gate)
-        points, transition = problem.window.point[:size], linear.transition[: size - 1]
-        outputs, orbit = linear.jacobian[:size, :sensors], self.directions(points)
-        on_dynamics = orbit[1:, : problem.plant.nx] - transition[..., :ns] @ orbit[:-1]
-        on_outputs = -np.nan_to_num(outputs[..., :ns] @ orbit[:size])
-        origin, problem.curvature.orbit[:, :ns] = points[0, places], orbit[0].T
+        """Make the linearised window blind along the symmetries.
 
-        def tilt() -> None:
-            moved = points[0, places] - origin
-            transition[..., places] += on_dynamics
-            outputs[..., places] += on_outputs
-            linear.defect[: size - 1, : problem.plant.nx] += on_dynamics @ moved
-            linear.value[:size, :sensors] += on_outputs @ moved
+        Returns what linearises it anew for a line search. The model then sees the iterate moved
+        back along these same directions to the present gauge, which makes the problem a fixed one.
+        """
+        problem, size, ns = self._problem, self._problem.window.size, self._ns
+        points, linear, sensors = (
+            problem.window.point[:size],
+            problem.linear,
+            len(problem.noise.gate),
+        )
+        origin, orbit = points[0, self._places], self.directions(points)
+        problem.curvature.orbit[:, :ns] = orbit[0].T
 
-        tilt()
-        return tilt
+        def linearise_anew() -> None:
+            iterate, moved = points.copy(), orbit @ (points[0, self._places] - origin)
+            points[:, :ns] -= moved
+            self._solver.linearise(WHOLE_WINDOW)
+            points[:] = iterate
+            others = linear.jacobian[:size, sensors:, :ns]  # Inequalities hold for the iterate.
+            linear.value[:size, sensors:] += np.einsum("kfs,ks->kf", others, moved)
+            self._tilt(orbit)
+
+        self._tilt(orbit)
+        return linearise_anew
+
+    def _tilt(self, orbit: Stack) -> None:
+        problem, (size, ns, _), places = self._problem, orbit.shape, self._places
+        transition = problem.linear.transition[: size - 1]
+        outputs = problem.linear.jacobian[:size, : len(problem.noise.gate)]
+        transition[..., places] += orbit[1:, : problem.plant.nx] - transition[..., :ns] @ orbit[:-1]
+        outputs[..., places] -= outputs[..., :ns] @ orbit
 
 
-def gauge_of(problem: Problem, config: Config) -> Gauge | None:
+def gauge_of(solver: Solver, config: Config) -> Gauge | None:
     """For the symmetries that are curved, that tie parameters together, and that the initial
     states leave open. A lone parameter that scales a state is learned from that state's noise."""
     if len(config.parameters) < 2:
@@ -97,7 +112,7 @@ def gauge_of(problem: Problem, config: Config) -> Gauge | None:
             chosen = np.vstack([chosen, own])
             fields.append(field)
             places.append(nx + int(np.abs(own).argmax()))
-    return Gauge(problem, fields, places) if fields else None
+    return Gauge(solver, fields, places) if fields else None
 
 
 def _beyond(vector: Vector, rows: Matrix) -> Vector:

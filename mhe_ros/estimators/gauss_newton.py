@@ -25,7 +25,7 @@ _TOO_SMALL_TO_JUDGE = 1e-5
 class GaussNewton:
     def __init__(self, solver: Solver, gauge: Gauge | None = None) -> None:
         self.solver, self._gauge = solver, gauge
-        self._tilt: Callable[[], None] | None = None
+        self._linearise_tilted: Callable[[], None] | None = None
         window, limits = solver.window, solver.problem.limits
         self.iterate = (window.point, window.shock, window.arrival_shock)
         self.lower = np.full(window.point.shape[1], -np.inf)
@@ -35,17 +35,22 @@ class GaussNewton:
         self.upper[limits.index[bounds]] = limits.upper[bounds]
         self._penalty, self._length, self._direction = 1.0, 1.0, np.zeros(0)
 
-    def converge(self, tolerance: float, iterations: int, deadline: float = math.inf) -> int:
-        """Iterate until the step is under `tolerance` standard deviations. Returns flags."""
+    def converge(
+        self, tolerance: float, iterations: int, deadline: float = math.inf, arriving: int = 0
+    ) -> int:
+        """Iterate until the step is under `tolerance` standard deviations. Returns flags.
+
+        `arriving` is 1 if the window is solved ahead of a sample, and has room for it.
+        """
         solver, window = self.solver, self.solver.window
-        solver.shift(0)
+        solver.shift(arriving)
         np.clip(window.point, self.lower, self.upper, out=window.point)
         solver.linearise(WHOLE_WINDOW)
-        self._tilt = self._gauge.tilt_window() if self._gauge else None
+        self._linearise_tilted = self._gauge.tilt_window() if self._gauge else None
         try:
             return self._iterate(tolerance, iterations, deadline)
         finally:
-            self._tilt = None
+            self._linearise_tilted = None
 
     def _iterate(self, tolerance: float, iterations: int, deadline: float) -> int:
         solver, window = self.solver, self.solver.window
@@ -112,6 +117,7 @@ class GaussNewton:
             window.point[:size] += length * step.point[:size]
             window.shock[:size] += length * (step.shock[:size] - shock[:size])
             window.arrival_shock[:] += length * (step.arrival_shock - arrival_shock)
-        self.solver.linearise(scope)
-        if self._tilt:
-            self._tilt()
+        if self._linearise_tilted:
+            self._linearise_tilted()
+        else:
+            self.solver.linearise(scope)

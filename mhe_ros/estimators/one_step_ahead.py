@@ -47,8 +47,12 @@ class OneStepAhead(Converged):
             self.arrival.correct()
             solver.accept_sample()
             window.point[:2] = updated
+        elif window.size:  # The prepared sample must find the same parameters held.
+            self.pass_window(0)
+            self.arrival.correct()
+            solver.accept_sample()
         deadline, before = time.perf_counter() + settings.time_limit, solver.snapshot()
-        flags = self.iteration.converge(settings.tolerance, settings.max_iterations, deadline)
+        flags = self.iteration.converge(settings.tolerance, settings.max_iterations, deadline, 1)
         if not np.isfinite(window.point).all():
             solver.restore(before)
         window.is_unsolved = int(bool(flags & NOT_CONVERGED))

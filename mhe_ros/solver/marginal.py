@@ -40,6 +40,8 @@ def marginalise(problem: Problem) -> bool:
     curvature, linear, nx = problem.curvature, problem.linear, problem.plant.nx
     if problem.window.size < 2 or linear.node_failed[0] or linear.interval_failed[0]:
         return False
+    if not (problem.first or math.isnan(problem.window.anchor[0])):  # It neither moves nor grows.
+        return False
     smooth_first_node(problem)
     readings = _pull_of_readings(problem)
     weigh_rows(problem)

@@ -35,6 +35,7 @@ _MOST_HALVINGS = 10
 _SLACK = 0.25
 # In time constants of the fastest mode. Such a step of RK4 is off by 0.7 % of that mode.
 _ACCURATE_STEP = 1.01
+_ABSURD = 100.0  # times a state's usual size
 # What `linearise` covers.
 WHOLE_WINDOW, NEW_SAMPLE, NODES_ONLY, FIRST_INTERVAL, CLOSE_GAPS = range(5)
 
@@ -137,6 +138,8 @@ def _linearise_interval(problem: Problem, k: int) -> None:
         copy(linear.transition[k, i], plant.sensitivity[i])
         linear.defect[k, i] = plant.x[i] - window.point[k + 1, i]
         size += abs(plant.x[i]) + dot(plant.sensitivity[i], plant.sensitivity[i])
+    if problem.limits.is_confined and _ends_absurdly(problem, k):
+        is_sound = False
     linear.interval_failed[k] = 0 if is_sound and size < LARGEST else 1
     if linear.interval_failed[k]:
         for i in range(plant.nx):
@@ -147,6 +150,17 @@ def _linearise_interval(problem: Problem, k: int) -> None:
         finish_noise(problem, k)
     if is_held:
         set_interval_aside(problem, k)
+
+
+@inline
+def _ends_absurdly(problem: Problem, k: int) -> bool:
+    """To bring such an end back within its bounds, the window would wreck all else."""
+    plant, domain = problem.plant, problem.limits.domain
+    for i in range(plant.nx):
+        usual = abs(problem.window.point[k, i]) + problem.noise.fallback_std[i]
+        if max(domain[i, 0] - plant.x[i], plant.x[i] - domain[i, 1]) > _ABSURD * usual > 0.0:
+            return True
+    return False
 
 
 @kernel

@@ -111,7 +111,7 @@ class Solver:
         """Forget every sample, and give the next one this prior. The inputs stay."""
         window = self.window
         window.size = window.expired = window.active_count = 0
-        window.active[:] = window.arrival_shock[:] = 0
+        window.active[:] = window.arrival_shock[:] = window.watch[:] = 0
         window.excitation[:], window.column_noise[:], window.anchor[:] = np.inf, 0, np.nan
         window.arrival_mean[: len(mean)], window.arrival_root[:, : len(mean)] = mean, root
 

@@ -89,3 +89,18 @@ def test_a_window_loses_observability_with_its_excitation():
         estimator.step(0.1 * k, 1 if k < 20 else 0.9 ** (k - 19), [1 - (k >= 20)])
         found.append(blind_spots_of_window(estimator._timeline))
     assert not found[24] and found[-1] == ["k1 has no effect on any reading"]
+
+
+def test_a_scale_symmetry_lasts_and_takes_the_state_along():
+    m = Model("scaled")
+    x = m.state("x")
+    m.ode(x, m.parameter("drive") * m.input("u") - x)
+    m.output("y", m.parameter("sensitivity") * x)
+    config = {
+        "period": 0.5,
+        "states": {"x": {"initial": 0, "std": 0, "noise": 0.01}},
+        "parameters": {name: {"initial": 1, "std": 0.5} for name in ("drive", "sensitivity")},
+        "measurements": {"y": {"std": 0.02}},
+    }
+    (spot,) = diagnose(m, config).blind_spots
+    assert (set(spot.change), spot.carries, spot.fades) == ({"drive", "sensitivity"}, ("x",), False)

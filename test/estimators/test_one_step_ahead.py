@@ -28,7 +28,8 @@ def test_the_gain_is_the_derivative_of_the_optimum(case):
     _, y, u = simulated(*oscillator(), 7, seed=3)
 
     def after(method, reading):
-        estimator = Estimator(*oscillator(method=method, tolerance=1e-10, **CASES[case]))
+        settings = {"method": method, "arrival": "qr", "tolerance": 1e-10}
+        estimator = Estimator(*oscillator(**settings, **CASES[case]))
         run(estimator, y[:6], u, 0.3)
         estimate = estimator.step(1.8, reading, u[6])
         assert estimate.status == ("predicted" if reading is None else "ok")
