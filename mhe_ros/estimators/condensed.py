@@ -13,6 +13,7 @@ from scipy import linalg
 
 from mhe_ros.config.records import Config
 from mhe_ros.estimators import stages
+from mhe_ros.estimators.gauge import Gauge
 from mhe_ros.jit.views import Matrix, Stack
 from mhe_ros.solver.records import BINDING, CAUCHY, HUBER, Problem
 
@@ -20,7 +21,8 @@ Indices = NDArray[np.intp]
 
 
 class Condensed:
-    def __init__(self, problem: Problem, config: Config) -> None:
+    def __init__(self, problem: Problem, config: Config, gauge: Gauge | None) -> None:
+        self._gauge = gauge
         self._problem, self._model = problem, stages.symbolic_model(config)
         self._weights = stages.limit_weights(problem)
         self._interval_hessian = functools.lru_cache(maxsize=64)(
@@ -104,7 +106,8 @@ class Condensed:
         is_held = problem.excitation.is_held == 1
         blocks[:, is_held] = blocks[:, :, is_held] = 0
         rows = self.reading_rows(flow).reshape(-1, length)
-        second_order = flow.reshape(-1, length).T @ (blocks @ flow).reshape(-1, length)
+        seen = self._gauge.seen_by_model(flow) if self._gauge else flow
+        second_order = seen.reshape(-1, length).T @ (blocks @ seen).reshape(-1, length)
         return np.asarray(np.eye(length) + (rows.T * curvatures.ravel()) @ rows + second_order)
 
     def _loss_derivatives(self, deviations: Matrix) -> tuple[Matrix, Matrix]:

@@ -78,6 +78,12 @@ class Gauge:
         self._tilt(orbit)
         return linearise_anew
 
+    def seen_by_model(self, changes: Stack) -> Stack:
+        """Columns of changes in each node's v, without their parts along the symmetries."""
+        orbit, seen = self.directions(self._problem.window.point[: len(changes)]), changes.copy()
+        seen[:, : self._ns] -= orbit @ changes[:, self._places]
+        return seen
+
     def _tilt(self, orbit: Stack) -> None:
         problem, (size, ns, _), places = self._problem, orbit.shape, self._places
         transition = problem.linear.transition[: size - 1]

@@ -32,7 +32,7 @@ class OneStepAhead(Converged):
     def __init__(self, solver: Solver, config: Config) -> None:
         super().__init__(solver, config)
         self.problem, self.window = solver.problem, solver.window
-        self.condensed = Condensed(solver.problem, config)
+        self.condensed = Condensed(solver.problem, config, self.arrival.gauge)
         # The sensors and stds of the last complete sample, which the next will most likely have.
         self._usual_sensors, self._usual_whitening = b"", np.eye(len(config.measurements))
 
