@@ -89,9 +89,9 @@ def outcome_of(estimator: Estimator, runs: int) -> Outcome:
 
 
 def outcomes(runs: int) -> dict[str, Outcome]:
-    settings = {"method": "full_information", "max_samples": SAMPLES}
+    settings = {"method": "full_information", "arrival": "qr", "max_samples": SAMPLES}
     estimators = {name: reactor_estimator(objective=name, **settings) for name in OBJECTIVES}
-    estimators["ekf"] = reactor_estimator(is_constrained=False, method="ekf")
+    estimators["ekf"] = reactor_estimator(is_constrained=False, method="ekf", arrival="qr")
     return {name: outcome_of(estimator, runs) for name, estimator in estimators.items()}
 
 

@@ -23,7 +23,7 @@ CHOICES: list[dict[str, Any]] = [
 
 
 def row_of(choice: dict[str, Any], runs: int = 30) -> list[Any]:
-    problem, settings = PROBLEMS["cartpole"], {"arrival": "marginal", "horizon": HORIZON} | choice
+    problem, settings = PROBLEMS["cartpole"], choice | {"horizon": HORIZON}
     truth, y, u = problem.data(SAMPLES)
     initial, std = (values[-1] for values in problem.prior)
     drifting = {"initial": initial, "std": std, "noise": std / 100}  # as `steady_state` needs
