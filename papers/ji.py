@@ -45,7 +45,6 @@ def reactor_estimator(is_constrained: bool = True, **settings: Any) -> Estimator
     state_limits = {"min": 0, "noise_min": -0.01, "noise_max": 0.01} if is_constrained else {}
     error_limits = {"error_min": -1, "error_max": 1} if is_constrained else {}
     config = {
-        "arrival": "qr",
         "states": {
             name: {"initial": initial, "std": PRIOR_STD, "noise": PROCESS_STD} | state_limits
             for name, initial in zip("ab", PRIOR, strict=True)
@@ -90,9 +89,9 @@ def outcome_of(estimator: Estimator, runs: int) -> Outcome:
 
 
 def outcomes(runs: int) -> dict[str, Outcome]:
-    settings = {"method": "full_information", "max_samples": SAMPLES}
+    settings = {"method": "full_information", "arrival": "qr", "max_samples": SAMPLES}
     estimators = {name: reactor_estimator(objective=name, **settings) for name in OBJECTIVES}
-    estimators["ekf"] = reactor_estimator(is_constrained=False, method="ekf")
+    estimators["ekf"] = reactor_estimator(is_constrained=False, method="ekf", arrival="qr")
     return {name: outcome_of(estimator, runs) for name, estimator in estimators.items()}
 
 

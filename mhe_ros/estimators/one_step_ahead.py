@@ -32,7 +32,7 @@ class OneStepAhead(Converged):
     def __init__(self, solver: Solver, config: Config) -> None:
         super().__init__(solver, config)
         self.problem, self.window = solver.problem, solver.window
-        self.condensed = Condensed(solver.problem, config)
+        self.condensed = Condensed(solver.problem, config, self.arrival.gauge)
         # The sensors and stds of the last complete sample, which the next will most likely have.
         self._usual_sensors, self._usual_whitening = b"", np.eye(len(config.measurements))
 
@@ -47,8 +47,12 @@ class OneStepAhead(Converged):
             self.arrival.correct()
             solver.accept_sample()
             window.point[:2] = updated
+        elif window.size:  # The prepared sample must find the same parameters held.
+            self.pass_window(0)
+            self.arrival.correct()
+            solver.accept_sample()
         deadline, before = time.perf_counter() + settings.time_limit, solver.snapshot()
-        flags = self.iteration.converge(settings.tolerance, settings.max_iterations, deadline)
+        flags = self.iteration.converge(settings.tolerance, settings.max_iterations, deadline, 1)
         if not np.isfinite(window.point).all():
             solver.restore(before)
         window.is_unsolved = int(bool(flags & NOT_CONVERGED))
@@ -97,6 +101,8 @@ class OneStepAhead(Converged):
             if self._violation() is not None:  # The prediction is no estimate if it breaks a limit.
                 return flags | rejection | self.finish()
         solver.report_iterate(window.active[: window.size].copy())
+        # The recursion's mean is still that from the nominal solution.
+        self.problem.recursion.mean[self.size] += nominal[0][self.size] - window.point[self.size]
         return flags | rejection | int(solver.watch_sensors())
 
     def finish(self) -> int:

@@ -28,7 +28,8 @@ def test_the_gain_is_the_derivative_of_the_optimum(case):
     _, y, u = simulated(*oscillator(), 7, seed=3)
 
     def after(method, reading):
-        estimator = Estimator(*oscillator(method=method, tolerance=1e-10, **CASES[case]))
+        settings = {"method": method, "arrival": "qr", "tolerance": 1e-10}
+        estimator = Estimator(*oscillator(**settings, **CASES[case]))
         run(estimator, y[:6], u, 0.3)
         estimate = estimator.step(1.8, reading, u[6])
         assert estimate.status == ("predicted" if reading is None else "ok")
@@ -82,7 +83,8 @@ def test_at_a_stationary_point_that_is_no_minimum_there_is_no_update():
     estimator = curved(starts=1, states={"x": {"initial": 0.0, "std": 1.0, "noise": 0.5}})
     estimator.step(0, {"square": 1.0})
     estimate = estimator.step(1, {"square": 1.0})
-    assert estimate.status == "update_rejected: second_order" and estimate["x"] == 0
+    assert estimate.status == "update_rejected: second_order; inconsistent: square"
+    assert estimate["x"] == 0
 
 
 def test_the_update_is_projected_onto_the_constraints():
