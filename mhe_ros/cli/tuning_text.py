@@ -1,5 +1,6 @@
 """The result of `tune` as text."""
 
+import math
 from collections.abc import Iterable
 
 from mhe_ros.analysis.tune import UNDETERMINED, Tuning
@@ -20,7 +21,7 @@ def print_tuning(config: Config, tuning: Tuning) -> None:
     print(f"Fitted to {tuning.fitted} samples{outliers}:")
     print(table([("", "before", "after", ""), *rows], _MOST_ROWS))
     print(f"\nOn the {tuning.held_out} later samples that were not fitted:")
-    print(_comparison((n, f"{a:.3g}", f"{b:.3g}") for n, a, b in _fits(config, tuning)))
+    print(_comparison((name, _number(a), _number(b)) for name, a, b in _fits(config, tuning)))
     if tuning.scores:
         scores = []
         for name, (before, after) in tuning.scores.items():
@@ -43,6 +44,10 @@ def _remark(key: str, level: float, tuning: Tuning) -> str:
         return "kept" if tuning.levels[key] == level else ""
     error = tuning.errors[key]
     return "the data cannot determine it" if error > UNDETERMINED else f"± {100 * error:.0f} %"
+
+
+def _number(value: float) -> str:
+    return "no reading" if math.isnan(value) else f"{value:.3g}"
 
 
 def _comparison(rows: Iterable[tuple[str, str, str]]) -> str:

@@ -5,6 +5,7 @@ import pytest
 from scipy.signal import lfilter
 
 from mhe_ros.analysis import tune
+from mhe_ros.analysis.tuning.files import write_tuned
 from mhe_ros.config.noise_levels import noise_levels
 from mhe_ros.config.parse import load_config
 from support.files import read_csv, write_yaml
@@ -20,6 +21,7 @@ CONFIG = """\
 # My plant.
 model: model.py:model
 period: 1
+horizon: 5
 states:
   x1: {{initial: 0, std: 1, noise: {0}}}  # the slow one
   x2:
@@ -90,7 +92,7 @@ def test_outliers_do_not_widen_a_gated_sensor(tuned):
     table[::50, 2] += 8
     table[777, 3] = 1e12
     np.savetxt("log.csv", table, delimiter=",", header=header)
-    assert_recovered(tuned((1, 2, 1.5), "--jobs", 1)[0])
+    assert_recovered(tuned((1, 2, 1.5), "--hold", "correlation_time", "--jobs", 1)[0])
 
 
 def test_a_covariance_matrix_keeps_its_correlation(tuned):
@@ -103,6 +105,18 @@ def test_a_covariance_matrix_keeps_its_correlation(tuned):
     assert_recovered(found)
     matrix = load_config("new/tuned.yaml").covariances["measurement"]
     assert matrix[0, 1] / np.sqrt(matrix[0, 0] * matrix[1, 1]) == pytest.approx(0.01)
+
+
+def test_a_correlation_time_is_written_for_one_sensor_alone(tuned):
+    text = CONFIG.format(1, 1, 1)
+    with_matrix = text.partition("measurements:")[0] + (
+        "measurements: {y1: , y2: }\ncovariances: {measurement: [[1, 0], [0, 1]]}\n"
+    )
+    for written in (text, with_matrix):
+        Path("c.yaml").write_text(written)
+        levels = {"measurements.y1.correlation_time": 3.0}
+        write_tuned(load_config("c.yaml"), levels, Path("t.yaml"))
+        assert [m.correlation_time for m in load_config("t.yaml").measurements] == [3, 0]
 
 
 def test_several_logs_in_parallel_and_a_bad_one(tuned, cli, monkeypatch):
@@ -227,6 +241,14 @@ def test_repeated_values_do_not_pass_for_a_perfect_sensor(retune, change, keys):
     config, printed = retune(lag(1, 1, **keys))
     assert [m.std for m in config.measurements] == pytest.approx([0.2, 0.2], rel=0.3)
     assert ("only repeat a value" in printed) == (not keys)
+
+
+def test_a_std_that_the_data_cannot_tell_from_zero_does_not_sink(retune):
+    random = np.random.default_rng(0)
+    x = lasting(random, 0.3 / np.sqrt(1 - 0.9**2), 0.9)
+    write_log(y1=x, y2=x + lasting(random, 1, 0))
+    config, _ = retune(lag(1, 0.2), "--hold", "correlation_time")
+    assert 0.02 < config.measurements[0].std < 0.1
 
 
 def test_dead_sensors_are_refused(retune):

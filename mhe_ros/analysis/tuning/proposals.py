@@ -18,6 +18,7 @@ from mhe_ros.errors import MheError
 # A level is undetermined if the standard error of its logarithm is larger.
 UNDETERMINED = 0.5
 _OUTLIER_ROUNDS = 5
+_PLAUSIBLE = 0.5  # a loss of log-likelihood: that of one standard error
 # At no correlation the likelihood is level, so a search starts from this widening.
 _SOME_WIDENING = 0.3
 
@@ -56,7 +57,7 @@ class ReadingsFit:
         self._inspect(start)
         return [
             Proposal(
-                self._own | rounded({key: found.levels[key] for key in found.errors}),
+                self._own | rounded(self._cautious(found)),
                 found.errors,
                 "They are the most likely ones.",
                 found.has_settled,
@@ -94,6 +95,27 @@ class ReadingsFit:
             clear = [key for key in self._free if key not in unclear]
             found = self._most_likely(clear, found.levels | {k: self._own[k] for k in unclear})
         return found
+
+    def _cautious(self, found: Minimum) -> Levels:
+        """The fitted levels. One that the data cannot tell from zero would sink and make the
+        estimator too sure, so it goes back towards the user's as far as the data allow."""
+        levels, objective = dict(found.levels), likelihood(self._passes, self._early())
+
+        def cost(key: str, level: float) -> float:
+            return float(objective.residuals([levels | {key: level}])[0].cost.sum())
+
+        for key, error in found.errors.items():
+            low, high = levels[key], self._own[key]
+            if error <= UNDETERMINED or is_time(key) or low > 0.99 * high:
+                continue
+            most = cost(key, low) + _PLAUSIBLE
+            if cost(key, high) <= most:
+                low = high
+            while high > 1.3 * low:
+                middle = math.sqrt(low * high)
+                low, high = (middle, high) if cost(key, middle) <= most else (low, middle)
+            levels[key] = low
+        return {key: levels[key] for key in found.errors}
 
     def _most_likely(self, keys: Sequence[str], start: Levels) -> Minimum:
         space = Space(self._passes.config, self._runs, keys)

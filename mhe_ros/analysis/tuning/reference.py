@@ -26,6 +26,7 @@ from mhe_ros.jit.views import Matrix, Vector
 _FEWEST_SAMPLES = 20
 _FEWEST_INDEPENDENT = 10
 _SCALINGS, _SCALED_ENOUGH = 4, 0.05
+_LEAST_GAIN = 0.1  # in cost, as from errors that are 5 % smaller
 _MOST_NIS, _NIS_DOUBT = 1.5, 0.1
 _FAR = 5.0  # An outlier's innovation counts as so many standard deviations.
 
@@ -82,7 +83,7 @@ class Reference:
         proposals = [*starts, *scaled, refined, self._scaled(space, refined)]
         best = min(
             (p for p in proposals if p is own or self._is_harmless(p.levels, own.levels)),
-            key=lambda proposal: self._trial(proposal.levels).cost,
+            key=lambda p: self._trial(p.levels).cost - _LEAST_GAIN * (p is own),
         )
         return best, "no fitted levels do better against the later truth" if best is own else ""
 
