@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mhe_ros.analysis.reactor import reactor_run
+from mhe_ros.simulation.reactor import reactor_run
 
 _ABSURD = (math.nan, math.inf, -1e308, 1e12, 0.0)
 

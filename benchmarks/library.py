@@ -11,9 +11,10 @@ from benchmarks.comparison import estimator_of, medians, run_ours
 from benchmarks.measure import Figure, resident_megabytes, run_python, timed_run
 from benchmarks.problems import PROBLEMS
 from mhe_ros import Estimator, Model
-from mhe_ros.analysis.simulation import Scenario, simulate
 from mhe_ros.config.parse import load_config
-from mhe_ros.estimators.interior_point import InteriorPoint
+from mhe_ros.estimator.estimator import inside_of
+from mhe_ros.methods.optimisers.interior_point import InteriorPoint
+from mhe_ros.simulation.simulator import Scenario, simulate
 
 
 def horizons() -> Iterator[Figure]:
@@ -83,12 +84,12 @@ def against_ipopt() -> Iterator[Figure]:
     for name in ("reactor", "cartpole"):
         problem, solves = PROBLEMS[name], []
         estimator, (_, y, u) = estimator_of(problem), problem.data(200)
-        timeline = estimator._timeline
-        ipopt = InteriorPoint(timeline.solver, timeline.config)
+        inside = inside_of(estimator)
+        ipopt = InteriorPoint(inside.solver, inside.config)
         for k, (reading, acted) in enumerate(zip(y, np.roll(u, 1), strict=True)):
             estimator.step(k * problem.period, reading, acted)
             if k >= 100:
-                timeline.settle()
+                inside.settle()
                 started = time.perf_counter()
                 assert ipopt.solve()
                 solves.append(1e6 * (time.perf_counter() - started))

@@ -17,15 +17,15 @@ import yaml
 
 from benchmarks.measure import ROOT, Figure, table
 from mhe_ros import Model
-from mhe_ros.analysis.replay import Job, replay
-from mhe_ros.analysis.truth import Truth
-from mhe_ros.analysis.tune import MOST_SAMPLES, free_levels, tune
-from mhe_ros.analysis.tuning.files import load_runs
-from mhe_ros.analysis.tuning.levels import with_levels
 from mhe_ros.config.parse import load_config
 from mhe_ros.config.records import Config, with_method
-from mhe_ros.logs.bag_files import Bag
-from mhe_ros.logs.bag_types import deserialiser_of
+from mhe_ros.logs.bags.message_types import deserialiser_of
+from mhe_ros.logs.bags.storage import Bag
+from mhe_ros.logs.truth import Truth
+from mhe_ros.replay.one_run import Job, replay
+from mhe_ros.tuning.levels import with_levels
+from mhe_ros.tuning.tune import MOST_SAMPLES, free_levels, tune
+from mhe_ros.tuning.tuned_file import load_runs
 
 DATA = ROOT.parent / "shared" / "data"
 HONEST = (85, 99)  # % of the time in the 95 % band

@@ -2,11 +2,11 @@
 
 import pkgutil
 
+from mhe_ros.declaration.linear import linear_model
+from mhe_ros.declaration.model import Model
 from mhe_ros.errors import ConfigError, DataError, MheError, ModelError
-from mhe_ros.estimators.estimator import Estimator
-from mhe_ros.estimators.results import Diagnostics, Estimate, Trajectory, to_dataframe
-from mhe_ros.model.declaration import Model
-from mhe_ros.model.linear import linear_model
+from mhe_ros.estimator.estimator import Estimator
+from mhe_ros.estimator.results import Diagnostics, Estimate, Trajectory, to_dataframe
 
 # `mhe_ros.msg` is generated into the ROS install space. Find it from a checkout too.
 __path__ = pkgutil.extend_path(__path__, __name__)

@@ -11,9 +11,10 @@ from numpy.testing import assert_allclose
 
 import mhe_ros
 from mhe_ros.cli.main import build_parser
-from mhe_ros.config import method, parse, publish, variables
-from mhe_ros.config.section import Section
+from mhe_ros.config import catalogue, method_choice, parse, variables
+from mhe_ros.document.section import Section
 from mhe_ros.models import BUILT_IN
+from mhe_ros.publications import registry as publish
 from support.files import ROOT
 
 FIXTURES = sorted((ROOT / "test" / "fixtures").iterdir())
@@ -111,9 +112,9 @@ def test_configuration_keys(monkeypatch):
 def test_choices():
     shipped = [path.stem for path in parse.example_folder().glob("*.yaml")]
     for found, expected in (
-        (method.METHODS, "rti converged one_step_ahead full_information ekf"),
-        (method.ARRIVALS, "marginal qr filter smoothing steady_state fixed propagated"),
-        (method.OBJECTIVES, "sum mix max"),
+        (catalogue.METHODS, "rti converged one_step_ahead full_information ekf"),
+        (catalogue.ARRIVALS, "marginal qr filter smoothing steady_state fixed propagated"),
+        (method_choice.OBJECTIVES, "sum mix max"),
         (parse.INTEGRATORS, "rk4 implicit_euler radau"),
         (variables.LOSS_SCALES, "quadratic huber cauchy"),
         (publish.KINDS, "odometry pose joint_state float64 tf"),

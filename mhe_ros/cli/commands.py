@@ -17,14 +17,14 @@ def status_of(error: Exception) -> int:
 
 
 def demo(arguments: Namespace) -> int:
-    from mhe_ros.analysis.reactor import run_in_process
+    from mhe_ros.simulation.reactor import run_in_process
 
     printing.print_reactor(run_in_process(arguments.seed), arguments.output)
     return 0
 
 
 def replay(arguments: Namespace) -> int:
-    from mhe_ros.analysis.replay import Job, replay
+    from mhe_ros.replay.one_run import Job, replay
 
     if arguments.jobs and not arguments.each:
         raise ConfigError("--jobs needs --each: logs that merge by time are one run")
@@ -32,7 +32,7 @@ def replay(arguments: Namespace) -> int:
     job = Job(arguments.logs, arguments.output, arguments.report, arguments.truth, arguments.smooth)
     if not arguments.each:
         return printing.print_replay(job, replay(config, job))
-    from mhe_ros.analysis.batch import replay_each
+    from mhe_ros.replay.batch import replay_each
 
     statuses = []
     for one, outcome, warnings in replay_each(config, job, arguments.jobs or -1):
@@ -49,9 +49,9 @@ def replay(arguments: Namespace) -> int:
 
 
 def simulate(arguments: Namespace) -> int:
-    from mhe_ros.analysis.progress import counted
-    from mhe_ros.analysis.simulated_log import write_log
-    from mhe_ros.analysis.simulation import Scenario, simulate
+    from mhe_ros.progress_bar import counted
+    from mhe_ros.simulation.simulated_log import write_log
+    from mhe_ros.simulation.simulator import Scenario, simulate
 
     config = load_config(arguments.config)
     refuse_overwriting([arguments.output], config.files)
@@ -67,7 +67,7 @@ def simulate(arguments: Namespace) -> int:
 
 
 def check(arguments: Namespace) -> int:
-    from mhe_ros.analysis.check import check
+    from mhe_ros.checking.diagnosis import check
 
     config = load_config(arguments.config)
     printing.print_diagnosis(config, check(config, arguments.logs))
@@ -75,10 +75,10 @@ def check(arguments: Namespace) -> int:
 
 
 def tune(arguments: Namespace) -> int:
-    from mhe_ros.analysis.truth import Truth
-    from mhe_ros.analysis.tune import free_levels, tune
-    from mhe_ros.analysis.tuning.files import load_runs, write_tuned
     from mhe_ros.cli.tuning_text import print_tuning
+    from mhe_ros.logs.truth import Truth
+    from mhe_ros.tuning.tune import free_levels, tune
+    from mhe_ros.tuning.tuned_file import load_runs, write_tuned
 
     config = load_config(arguments.config)
     refuse_overwriting([arguments.output], [*arguments.logs, arguments.truth, *config.files])
@@ -95,8 +95,8 @@ def tune(arguments: Namespace) -> int:
 
 
 def init(arguments: Namespace) -> int:
-    from mhe_ros.analysis.scaffold import write_scaffold
-    from mhe_ros.logs.survey import survey
+    from mhe_ros.logs.formats import survey
+    from mhe_ros.scaffold import write_scaffold
 
     series = survey(arguments.log) if arguments.log else []
     printing.print_scaffold(series, write_scaffold(arguments.name, series), arguments.log)

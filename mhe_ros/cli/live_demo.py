@@ -4,10 +4,10 @@ import importlib.util
 import sys
 from pathlib import Path
 
-from mhe_ros.analysis.progress import progress
-from mhe_ros.analysis.reactor import SAMPLES, run_in_process
 from mhe_ros.cli.main import run
 from mhe_ros.cli.printing import print_reactor
+from mhe_ros.progress_bar import progress
+from mhe_ros.simulation.reactor import SAMPLES, run_in_process
 
 
 def live_demo(plot: Path) -> int:

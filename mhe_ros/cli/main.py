@@ -11,9 +11,9 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from mhe_ros import __version__
-from mhe_ros.analysis.progress import BarSafeHandler
 from mhe_ros.cli import commands
 from mhe_ros.errors import MheError
+from mhe_ros.progress_bar import BarSafeHandler
 
 
 def _whole(least: int) -> Callable[[str], int]:

@@ -13,10 +13,11 @@ from mhe_ros.config.records import Config
 from mhe_ros.stream.message import REPEATED
 
 if TYPE_CHECKING:
-    from mhe_ros.analysis.check import Diagnosis
-    from mhe_ros.analysis.reactor import ReactorResult
-    from mhe_ros.analysis.replay import Job, Summary
-    from mhe_ros.logs.survey import Series
+    from mhe_ros.checking.diagnosis import Diagnosis
+    from mhe_ros.logs.base import Series
+    from mhe_ros.replay.one_run import Job
+    from mhe_ros.report.summary import Summary
+    from mhe_ros.simulation.reactor import ReactorResult
 
 _MOST_ROWS = 30
 

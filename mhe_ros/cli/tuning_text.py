@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterable
 
-from mhe_ros.analysis.tune import UNDETERMINED, Tuning
-from mhe_ros.analysis.tuning.levels import is_time, levels_of
 from mhe_ros.cli.printing import table
 from mhe_ros.config.records import Config
+from mhe_ros.tuning.levels import is_time, levels_of
+from mhe_ros.tuning.tune import UNDETERMINED, Tuning
 
 _MOST_ROWS = 200
 _LEAST_COVERAGE = 0.85

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mhe_ros.config.records import Measurement, Variable
-from mhe_ros.config.section import Section
+from mhe_ros.document.section import Section
 from mhe_ros.jit.views import Matrix
 
 logger = logging.getLogger("mhe_ros")

@@ -7,8 +7,8 @@ import types
 from pathlib import Path
 from typing import Any
 
+from mhe_ros.declaration.model import Model
 from mhe_ros.errors import ModelError, suggest
-from mhe_ros.model.declaration import Model
 from mhe_ros.models import BUILT_IN
 
 

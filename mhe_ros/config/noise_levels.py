@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from mhe_ros.config.method import conflict_of
+from mhe_ros.config.method_choice import conflict_of
 from mhe_ros.config.records import Config
-from mhe_ros.config.section import as_number
+from mhe_ros.document.section import as_number
 from mhe_ros.errors import ConfigError, suggest
 
 LEVEL_KEYS = {

@@ -9,15 +9,15 @@ from typing import Any
 
 from mhe_ros.config import variables
 from mhe_ros.config.covariances import correlation_of, parse_covariance, with_diagonal
-from mhe_ros.config.method import conflict_of, parse_method
+from mhe_ros.config.method_choice import conflict_of, parse_method
 from mhe_ros.config.model_file import load_model
-from mhe_ros.config.publish import parse_publish
 from mhe_ros.config.records import SECONDS_IN, Config, Measurement, Variable
-from mhe_ros.config.section import Section
-from mhe_ros.config.yaml_file import read_yaml
+from mhe_ros.declaration.model import Model
+from mhe_ros.document.section import Section
+from mhe_ros.document.yaml_file import read_yaml
 from mhe_ros.errors import ConfigError, ModelError, suggest
 from mhe_ros.jit.views import Matrix
-from mhe_ros.model.declaration import Model
+from mhe_ros.publications.registry import parse_publish
 
 logger = logging.getLogger("mhe_ros")
 

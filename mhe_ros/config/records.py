@@ -1,26 +1,15 @@
 """A validated configuration. Variables are listed in the model's order of declaration."""
 
-import math
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from mhe_ros.config.catalogue import METHODS, MethodKind
+from mhe_ros.declaration.model import Model
+from mhe_ros.document.range import Range
 from mhe_ros.jit.views import Matrix
-from mhe_ros.model.declaration import Model
+from mhe_ros.publications.base import Publication
 
 SECONDS_IN = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
-
-
-MOVING_METHODS = ("rti", "converged", "one_step_ahead")
-
-
-@dataclass(frozen=True)
-class Range:
-    min: float = -math.inf
-    max: float = math.inf
-
-    @property
-    def is_limited(self) -> bool:
-        return self.min > -math.inf or self.max < math.inf
 
 
 @dataclass(frozen=True)
@@ -91,23 +80,8 @@ class Method:
     safeguards: bool
 
     @property
-    def is_moving(self) -> bool:
-        return self.name in MOVING_METHODS
-
-
-@dataclass(frozen=True)
-class Publication:
-    """One standard message. The mappings lead from its slots to names of estimates."""
-
-    kind: str
-    topic: str
-    frame: str = ""
-    child_frame: str = ""
-    via: str = ""  # the odometry frame, where frame → via is published in place of frame → child
-    pose: dict[str, str] = field(default_factory=dict)
-    twist: dict[str, str] = field(default_factory=dict)
-    joints: dict[str, dict[str, str]] = field(default_factory=dict)
-    value: str = ""
+    def kind(self) -> MethodKind:
+        return METHODS[self.name]
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,11 @@ import math
 from collections.abc import Sequence
 
 from mhe_ros.config.field_path import parse_path
-from mhe_ros.config.publish import parse_topic
-from mhe_ros.config.records import Input, Measurement, Range, Source, Variable
-from mhe_ros.config.section import Section, as_number
-from mhe_ros.model.declaration import Model, names_of
+from mhe_ros.config.records import Input, Measurement, Source, Variable
+from mhe_ros.declaration.model import Model, names_of
+from mhe_ros.document.range import Range
+from mhe_ros.document.section import Section, as_number
+from mhe_ros.publications.base import parse_topic
 
 # Either scale costs 5 % of the efficiency of least squares on Gaussian noise.
 LOSS_SCALES = {"quadratic": 1.0, "huber": 1.345, "cauchy": 2.385}

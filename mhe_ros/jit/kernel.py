@@ -12,28 +12,25 @@ from typing import Any, TypeVar, cast, get_type_hints
 
 import numba
 
+from mhe_ros.jit.address_table import Record, numba_type_of
 from mhe_ros.jit.cache import cache_folder
-from mhe_ros.jit.pipeline import EntryCompiler, InnerCompiler
-from mhe_ros.jit.record import Record, numba_type_of
+from mhe_ros.jit.numba_internals import INNER_OPTIONS, compile_entry, explained
 
 logger = logging.getLogger("mhe_ros")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Fused multiply-add is the only liberty taken: NaN and infinity keep their meaning.
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
-_INNER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": InnerCompiler}
-_KERNEL_FOLDERS = ("jit", "model", "solver")
+_KERNEL_FOLDERS = ("jit", "codegen", "integration", "solver")
 _compiling = threading.Lock()
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` for calls from other kernels, or from Python through `bind`."""
-    return cast(Function, numba.njit(**_INNER_OPTIONS)(function))
+    return cast(Function, numba.njit(**INNER_OPTIONS)(function))
 
 
 def inline(function: Function) -> Function:
     """A kernel so small that it is always merged into its caller."""
-    return cast(Function, numba.njit(forceinline=True, **_INNER_OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=True, **INNER_OPTIONS)(function))
 
 
 def bind(function: Callable[..., Any], record: Record) -> Callable[..., Any]:
@@ -41,7 +38,7 @@ def bind(function: Callable[..., Any], record: Record) -> Callable[..., Any]:
 
     Numba's dispatcher is bypassed: finding the argument types takes longer than most kernels.
     """
-    with _compiling:
+    with _compiling, explained():
         entry = _entry_point(cast(Any, function).py_func)
     bound = functools.partial(entry, record.__dict__["_address"])
     bound.__dict__["keeps_alive"] = record
@@ -56,31 +53,13 @@ def _entry_point(function: Callable[..., Any]) -> Any:
     if not folder.exists():
         logger.info("Compiling the solver. This takes about half a minute, once.")
     try:
-        return _cached_dispatcher(function, folder).compile(signature)
+        return compile_entry(function, signature, folder)
     except numba.NumbaError:
         raise
     except Exception as error:  # Numba unpickles its cache, so damage can raise anything.
         logger.warning("The compile cache %s is unusable (%r). Compiling anew.", folder, error)
         shutil.rmtree(folder, ignore_errors=True)
-        return _dispatcher(function).compile(signature)
-
-
-_dispatchers: list[Any] = []  # An entry point is valid only while its dispatcher lives.
-
-
-def _dispatcher(function: Callable[..., Any]) -> Any:
-    _dispatchers.append(numba.njit(pipeline_class=EntryCompiler, **_OPTIONS)(function))
-    return _dispatchers[-1]
-
-
-def _cached_dispatcher(function: Callable[..., Any], folder: Path) -> Any:
-    dispatcher, settings = _dispatcher(function), cast(Any, numba.config)
-    usual, settings.CACHE_DIR = settings.CACHE_DIR, str(folder)
-    try:
-        dispatcher.enable_caching()
-    finally:
-        settings.CACHE_DIR = usual
-    return dispatcher
+        return compile_entry(function, signature, None)
 
 
 @functools.cache

@@ -11,11 +11,10 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.typing.templates import ConcreteTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
 from mhe_ros.jit.kernel import inline
+from mhe_ros.jit.numba_internals import ConcreteTemplate, cgutils, infer_global
 from mhe_ros.jit.views import Matrix, Vector, View, pack_view, unpack_view
 
 LANES = 4

@@ -10,10 +10,16 @@ from typing import Annotated, Any
 
 import numpy as np
 from numba import config, types
-from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import intrinsic, lower_builtin, models, register_model
 from numpy.typing import NDArray
+
+from mhe_ros.jit.numba_internals import (
+    AbstractTemplate,
+    cgutils,
+    infer_global,
+    signature,
+    struct_of,
+)
 
 
 class View(types.Type):
@@ -42,10 +48,8 @@ class _ViewModel(models.StructModel):
 
 
 def pack_view(context: Any, builder: Any, view: View, data: Any, shape: list[Any]) -> Any:
-    value = cgutils.create_struct_proxy(view)(context, builder)
-    value.data = builder.bitcast(data, value.data.type)
-    value.shape = cgutils.pack_array(builder, shape)
-    return value._getvalue()
+    data = builder.bitcast(data, context.get_value_type(view).elements[0])
+    return struct_of(context, builder, view, data=data, shape=cgutils.pack_array(builder, shape))
 
 
 def unpack_view(builder: Any, value: Any) -> tuple[Any, list[Any]]:

@@ -4,38 +4,16 @@ import heapq
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mhe_ros.config.records import Config, Input
-from mhe_ros.errors import DataError, suggest
+from mhe_ros.errors import DataError
 from mhe_ros.jit.views import Vector
-from mhe_ros.logs.bag_files import is_bag
-from mhe_ros.logs.csv_log import CsvLog
+from mhe_ros.logs.formats import open_log
 from mhe_ros.stream.message import Message
 
-if TYPE_CHECKING:
-    from mhe_ros.logs.bag_log import BagLog
-
 logger = logging.getLogger("mhe_ros")
-
-
-def require_log(path: Path) -> None:
-    if not path.exists():
-        neighbours = [file.name for file in path.parent.glob("*")]
-        raise DataError(f"there is no log {path}; {suggest(path.name, neighbours)}")
-    if not path.is_file() and not path.is_dir():
-        raise DataError(f"{path} is not a file; a log is read twice, so save it first")
-
-
-def open_log(path: Path, config: Config) -> "CsvLog | BagLog":
-    require_log(path)
-    if not is_bag(path):
-        return CsvLog(path, config)
-    from mhe_ros.logs.bag_log import BagLog  # Its message types are slow to import.
-
-    return BagLog(path, config)
 
 
 class Recording:

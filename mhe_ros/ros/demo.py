@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 import rclpy
 
-from mhe_ros.analysis.reactor import SAMPLES, ReactorResult
 from mhe_ros.errors import MheError
 from mhe_ros.msg import ArrivalCost, Estimate, Sample
 from mhe_ros.ros.spin import ros_context, spin
+from mhe_ros.simulation.reactor import SAMPLES, ReactorResult
 
 _LONGEST_SILENCE = 240.0  # The first start compiles the solver.
 

@@ -8,10 +8,11 @@ import numpy as np
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from scipy.spatial.transform import Rotation
 
-from mhe_ros.config.records import Publication
-from mhe_ros.estimators.results import Estimate
+from mhe_ros.estimator.results import Estimate
+from mhe_ros.publications.base import Content, header
+from mhe_ros.publications.geometry import pose_of
+from mhe_ros.publications.transform import Transform, transform_content
 from mhe_ros.ros.sources import message_class
-from mhe_ros.stream.outputs import TYPES, Content, header, pose_of, transform_content
 
 _KEPT = 2000
 # In nanoseconds. Odometry is carried on in a straight line for this long at most.
@@ -21,11 +22,11 @@ _FURTHEST = 500_000_000
 class OdometryFrame:
     """Follows `via` → `child_frame` on /tf, which must be one transform."""
 
-    def __init__(self, node: Any, publication: Publication) -> None:
+    def __init__(self, node: Any, publication: Transform) -> None:
         self._node, self._publication = node, publication
         self._poses: deque[tuple[int, list[float], list[float]]] = deque(maxlen=_KEPT)
         qos = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
-        kind = message_class(TYPES["tf"])
+        kind = message_class(Transform.message_type)
         self._subscription = node.create_subscription(kind, "/tf", self._on_transforms, qos)
         self.lack = (
             f"/tf has no recent transform from {publication.via} to {publication.child_frame}, so "
@@ -46,7 +47,7 @@ class OdometryFrame:
         )
         turn = (Rotation.from_quat(first).inv() * Rotation.from_quat(second)).as_rotvec()
         odometry = Rotation.from_quat(first) * Rotation.from_rotvec(share * turn)
-        position, quaternion = pose_of(self._publication, estimate)
+        position, quaternion = pose_of(self._publication.pose, estimate)
         rotation = Rotation.from_quat(quaternion) * odometry.inv()
         offset = position - rotation.apply(here + share * np.subtract(there, here))
         stamped = header(stamp, self._publication.frame)

@@ -9,12 +9,11 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
-from mhe_ros.analysis.observability import blind_spots_of_window
-from mhe_ros.estimators.diagnostics import held_parameters
-from mhe_ros.estimators.results import Estimate
-from mhe_ros.estimators.status import OK, events_of
+from mhe_ros.checking.observability import blind_spots_of_window
+from mhe_ros.estimator.estimator import inside_of
+from mhe_ros.estimator.results import Estimate, part_of
+from mhe_ros.estimator.status import OK, events_of
 from mhe_ros.ros.sources import Source
-from mhe_ros.solver.records import BINDING
 from mhe_ros.stream.message import NOT_SELECTED
 from mhe_ros.stream.stream import Stream
 
@@ -29,7 +28,7 @@ _CONSISTENT = (0.25, 4.0)
 class Health:
     def __init__(self, node: Any, stream: Stream, sources: Sequence[Source]) -> None:
         self._node, self._stream, self._sources = node, stream, sources
-        self._timeline = stream.estimator._timeline
+        self._inside = inside_of(stream.estimator)
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.predictions = 0
         self._counts: Counter[str] = Counter()
@@ -52,8 +51,8 @@ class Health:
     def note_readings(self, estimate: Estimate) -> None:
         if estimate.status != OK:
             self._counts.update(events_of(estimate.status))
-        if estimate.t == self._timeline.progress.time:
-            nis, count, _ = estimate._part("statistics").tolist()
+        if estimate.t == self._inside.newest:
+            nis, count, _ = part_of(estimate, "statistics").tolist()
             kept = _MEMORY**count
             self._nis = kept * self._nis + min(nis, 100 * count)
             self._readings = kept * self._readings + count
@@ -75,14 +74,14 @@ class Health:
         for text in waiting if now - self._started_at > _DISCOVERY else ():
             if self._is_news(text):
                 logger.warning("%s", text)
-        blind = blind_spots_of_window(self._timeline) if recent["samples"] else []
+        blind = blind_spots_of_window(self._inside) if recent["samples"] else []
         warnings = waiting + self._warnings(recent) + [f"not observable: {b}" for b in blind]
         level = DiagnosticStatus.WARN if warnings else DiagnosticStatus.OK
         values = self._values(recent, span) | {"not observable": "; ".join(blind)}
         status = DiagnosticStatus(
             level=DiagnosticStatus.ERROR if self._error else level,
             name=f"{self._node.get_fully_qualified_name().lstrip('/')}: estimator",
-            hardware_id=self._timeline.config.model.name,
+            hardware_id=self._inside.config.model.name,
             message="; ".join(filter(None, [self._error, *warnings])) or "ok",
             values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
         )
@@ -126,7 +125,7 @@ class Health:
         return texts
 
     def _values(self, recent: Counter[str], span: float) -> dict[str, Any]:
-        last, tallies = self._timeline.progress.last, self._stream.tallies
+        last, tallies = self._inside.last, self._stream.tallies
         values: dict[str, Any] = {
             "status": last.status if last else "no sample yet",
             "rate": f"{recent['samples'] / span:.4g} Hz",
@@ -138,8 +137,8 @@ class Health:
             "dropped": sum(tally.dropped.total() for tally in tallies.values()),
             "resets": self._stream.resets,
             "nis per reading": f"{self._nis / self._readings:.3g}" if self._readings else "",
-            "active bounds": ", ".join(self._timeline.status.limit_names(BINDING)),
-            "held parameters": ", ".join(held_parameters(self._timeline)),
+            "active bounds": ", ".join(self._inside.active_limits()),
+            "held parameters": ", ".join(self._inside.held_parameters()),
             "preparation time": f"{self._times[0]:.3g} s",
             "estimation time": f"{self._times[1]:.3g} s",
         }

@@ -11,8 +11,8 @@ from rclpy.exceptions import ParameterException
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 
 from mhe_ros.errors import ConfigError, MheError
-from mhe_ros.estimators.estimator import Estimator
-from mhe_ros.ros.pipeline import Pipeline
+from mhe_ros.estimator.estimator import Estimator
+from mhe_ros.ros.relay import Relay
 from mhe_ros.ros.services import Services
 
 logger = logging.getLogger("mhe_ros")
@@ -28,7 +28,7 @@ PARAMETERS = {
 class EstimatorNode(LifecycleNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("mhe", **options)
-        self.pipeline: Pipeline | None = None
+        self.relay: Relay | None = None
         self._own_services: Services | None = None
         self._noise_keys: list[str] = []
         for name, (default, meaning) in PARAMETERS.items():
@@ -49,12 +49,12 @@ class EstimatorNode(LifecycleNode):
         return self._transition(self._configure, undo=self.close)
 
     def on_activate(self, state: Any) -> Any:
-        assert self.pipeline
-        return self._transition(self.pipeline.start, undo=self.pipeline.stop)
+        assert self.relay
+        return self._transition(self.relay.start, undo=self.relay.stop)
 
     def on_deactivate(self, state: Any) -> Any:
-        assert self.pipeline
-        return self._transition(self.pipeline.stop)
+        assert self.relay
+        return self._transition(self.relay.stop)
 
     def on_cleanup(self, state: Any) -> Any:
         return self._transition(self.close)
@@ -64,11 +64,11 @@ class EstimatorNode(LifecycleNode):
     def close(self) -> None:
         if self._own_services:
             self._own_services.close()
-        if self.pipeline:
-            self.pipeline.close()
+        if self.relay:
+            self.relay.close()
         for key in self._noise_keys:
             self.undeclare_parameter(key)
-        self.pipeline, self._own_services, self._noise_keys = None, None, []
+        self.relay, self._own_services, self._noise_keys = None, None, []
 
     def _transition(self, work: Callable[[], None], undo: Callable[[], None] | None = None) -> Any:
         # rclpy would swallow an exception without a word.
@@ -93,8 +93,8 @@ class EstimatorNode(LifecycleNode):
         if self.setting("checkpoint") and checkpoint.exists():
             estimator.load(checkpoint)
             logger.info("Going on from the checkpoint %s.", checkpoint)
-        self.pipeline = Pipeline(self, estimator)
-        self._own_services = Services(self, self.pipeline)
+        self.relay = Relay(self, estimator)
+        self._own_services = Services(self, self.relay)
         for key, level in estimator.noise.items():
             self._declare(key, level, "A standard deviation. It acts from the next sample on.")
             self._noise_keys.append(key)
@@ -109,15 +109,15 @@ class EstimatorNode(LifecycleNode):
         try:
             for name in values.keys() & PARAMETERS:
                 _check(name, values[name])
-            if self.pipeline:
+            if self.relay:
                 if values.get("config", self.setting("config")) != self.setting("config"):
                     raise ConfigError(
                         "`config` is read on configure; deactivate and clean up first"
                     )
-                levels = self.pipeline.stream.estimator.noise
+                levels = self.relay.stream.estimator.noise
                 changed = {k: v for k, v in values.items() if k in levels and v != levels[k]}
                 if changed:
-                    self.pipeline.overrule(lambda estimator: estimator.set_noise(changed))
+                    self.relay.overrule(lambda estimator: estimator.set_noise(changed))
         except MheError as error:
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)

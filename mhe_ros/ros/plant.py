@@ -5,9 +5,9 @@ from typing import Any
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
-from mhe_ros.analysis.reactor import reactor_run
 from mhe_ros.msg import Sample
 from mhe_ros.ros.spin import ros_context, spin
+from mhe_ros.simulation.reactor import reactor_run
 
 
 class PlantNode(Node):

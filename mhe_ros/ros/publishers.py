@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from mhe_ros.errors import ConfigError
-from mhe_ros.estimators.estimator import Estimator
-from mhe_ros.estimators.results import Estimate
+from mhe_ros.estimator.estimator import Estimator, inside_of
+from mhe_ros.estimator.results import Estimate
 from mhe_ros.msg import ArrivalCost, Window
 from mhe_ros.msg import Estimate as EstimateMessage
+from mhe_ros.publications.base import Content, Publication, header, split_stamp
+from mhe_ros.publications.transform import Transform
 from mhe_ros.ros.frames import OdometryFrame
 from mhe_ros.ros.sources import message_class
-from mhe_ros.stream.outputs import TYPES, Content, content_of, header, split_stamp
 
 _DEPTH = 1000
 
@@ -33,12 +34,18 @@ def fill(message: Any, content: Content) -> Any:
     return message
 
 
+def _odometry_frame(node: Any, publication: Publication) -> OdometryFrame | None:
+    if isinstance(publication, Transform) and publication.via:
+        return OdometryFrame(node, publication)
+    return None
+
+
 class Publishers:
     def __init__(self, node: Any, estimator: Estimator, complain: Callable[[str], None]) -> None:
         self._node, self._estimator, self._complain = node, estimator, complain
-        self._config = config = estimator._timeline.config
+        self._config = config = inside_of(estimator).config
         try:
-            kinds = [message_class(TYPES[publication.kind]) for publication in config.publish]
+            kinds = [message_class(publication.message_type) for publication in config.publish]
         except ImportError as error:
             raise ConfigError(
                 f"{config.origin}: publish: a type is not installed: {error}"
@@ -48,7 +55,7 @@ class Publishers:
         self._arrival = node.create_publisher(ArrivalCost, "~/arrival_cost", _DEPTH)
         self._window = node.create_publisher(Window, "~/window", 10)
         self._mapped = [
-            (p, kind, node.create_publisher(kind, p.topic, 100), p.via and OdometryFrame(node, p))
+            (p, kind, node.create_publisher(kind, p.topic, 100), _odometry_frame(node, p))
             for p, kind in zip(config.publish, kinds, strict=True)
         ]
 
@@ -68,7 +75,7 @@ class Publishers:
                 else:
                     self._complain(odometry.lack)
             elif publisher.get_subscription_count():
-                publisher.publish(fill(kind(), content_of(publication, estimate, stamp)))
+                publisher.publish(fill(kind(), publication.content(estimate, stamp)))
 
     def publish_details(
         self, estimate: Estimate, stamp: int, preparation: float, estimation: float, prepared: bool

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from mhe_ros.integration.workspace import Plant
 from mhe_ros.jit.lanes import padded, zeros
 from mhe_ros.jit.views import Ints, Vector
-from mhe_ros.model.plant import Plant
 from mhe_ros.solver import records
 from mhe_ros.solver.records import ActiveSet, Inputs, Limits, Noise, Problem
 

@@ -8,13 +8,13 @@ models cost little more.
 
 import math
 
+from mhe_ros.codegen.function import evaluate
+from mhe_ros.integration.banded import solve
+from mhe_ros.integration.implicit import solve_algebraic
+from mhe_ros.integration.workspace import DISCRETE
 from mhe_ros.jit.kernel import inline, kernel
 from mhe_ros.jit.lanes import add_scaled, clear, combine_rows, copy, dot, set_scaled
 from mhe_ros.jit.views import Matrix
-from mhe_ros.model.banded import solve
-from mhe_ros.model.function import evaluate
-from mhe_ros.model.implicit import solve_algebraic
-from mhe_ros.model.plant import DISCRETE
 from mhe_ros.solver.records import LARGEST, NoiseFlow, Problem
 
 _LONGEST_PART = 0.5  # in time constants of the fastest mode

@@ -6,9 +6,9 @@ Rows over v are padded. A *root* of a covariance P is any L with P = L Lᵀ, and
 in units of its root, so that its cost is its squared length.
 """
 
-from mhe_ros.jit.record import Record
+from mhe_ros.integration.workspace import Plant
+from mhe_ros.jit.address_table import Record
 from mhe_ros.jit.views import IntMatrix, Ints, Matrix, Stack, Vector
-from mhe_ros.model.plant import Plant
 
 # What became of a reading. A FRESH one has not met the gate yet, and an ABSORBED one is part
 # of its node's prior. A SATURATED one is fresh, and at a limit of its sensor.

@@ -6,18 +6,18 @@ node's function is left out. The flags say so.
 
 import math
 
-from mhe_ros.jit.kernel import inline, kernel
-from mhe_ros.jit.lanes import add_scaled, clear, copy, dot
-from mhe_ros.jit.views import Matrix, Vector
-from mhe_ros.model.explicit import (
+from mhe_ros.codegen.function import evaluate
+from mhe_ros.integration.explicit import (
     RK4_STABILITY_LIMIT,
     discrete_step,
     is_too_stiff,
     runge_kutta_step,
 )
-from mhe_ros.model.function import evaluate
-from mhe_ros.model.implicit import collocation_step, solve_algebraic
-from mhe_ros.model.plant import DISCRETE, RUNGE_KUTTA, Plant
+from mhe_ros.integration.implicit import collocation_step, solve_algebraic
+from mhe_ros.integration.workspace import DISCRETE, RUNGE_KUTTA, Plant
+from mhe_ros.jit.kernel import inline, kernel
+from mhe_ros.jit.lanes import add_scaled, clear, copy, dot
+from mhe_ros.jit.views import Matrix, Vector
 from mhe_ros.solver.holding import holds_at, load_held, set_interval_aside, set_node_aside
 from mhe_ros.solver.inputs import entry_before, entry_from, load_inputs, next_change
 from mhe_ros.solver.process_noise import (

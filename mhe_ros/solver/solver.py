@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from mhe_ros.jit.address_table import Record
 from mhe_ros.jit.kernel import bind
-from mhe_ros.jit.record import Record
 from mhe_ros.jit.views import Matrix, Vector
 from mhe_ros.solver import (
     cost,

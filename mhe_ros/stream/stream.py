@@ -11,10 +11,9 @@ from collections.abc import Callable
 import numpy as np
 
 from mhe_ros.errors import MheError
-from mhe_ros.estimators.estimator import Estimator
-from mhe_ros.estimators.results import Estimate
+from mhe_ros.estimator.estimator import Estimator, inside_of
+from mhe_ros.estimator.results import Estimate, at_time
 from mhe_ros.solver.records import LARGEST
-from mhe_ros.stream.forecast import Forecast
 from mhe_ros.stream.message import FAILED, NO_VALUE, REPEATED, TOO_LATE, Message, Tally, seconds
 from mhe_ros.stream.stamps import StampGuard
 
@@ -42,9 +41,8 @@ class Listener:
 class Stream:
     def __init__(self, estimator: Estimator, listener: Listener) -> None:
         self.estimator, self.listener = estimator, listener
-        self._timeline, config = estimator._timeline, estimator._timeline.config
-        self._history = estimator._timeline.problem.inputs
-        self._forecast = Forecast(estimator)
+        self._inside = inside_of(estimator)
+        self._forecast, config = self._inside.forecast(), self._inside.config
         self.tallies: defaultdict[str, Tally] = defaultdict(Tally)
         self.resets = 0
         span = (config.period or 0.0) * min(config.method.horizon or 20, 100)
@@ -56,33 +54,33 @@ class Stream:
     @property
     def interval(self) -> float:
         """The expected time between samples, or zero while that is not known."""
-        return self._timeline.config.period or self._timeline.progress.interval
+        return self._inside.interval
 
     @property
     def is_prepared(self) -> bool:
-        return self._timeline.is_window_ready
+        return self._inside.has_prepared_window
 
     def push(self, message: Message) -> None:
         if message.received is None:
             self._use(message)
             return
-        span = self.interval * self._timeline.problem.horizon or 20 * self.interval or 1.0
+        span = self.interval * self._inside.config.method.horizon or 20 * self.interval or 1.0
         for admitted in self.guard.admit(message, span):
             self._use(admitted)
 
     def prepare(self, expected: float | None = None) -> None:
         """The preparation phase, for a sample at the `expected` time or when one is due."""
-        newest, timeline = self._newest, self._timeline
-        if timeline.is_sample_ready or timeline.progress.last is None or timeline.is_full:
+        newest, inside = self._newest, self._inside
+        if inside.has_prepared_sample or inside.last is None or inside.is_full:
             return
-        t = timeline.progress.time + self.interval
-        if newest is not None and newest.stamp is not None and newest.t == timeline.progress.time:
+        t = inside.newest + self.interval
+        if newest is not None and newest.stamp is not None and newest.t == inside.newest:
             t = seconds(newest.stamp + round(self.interval * 1e9))  # as exact as a regular stamp
         t = t if expected is None else expected
-        if timeline.progress.time < t < 1e18:
+        if inside.newest < t < 1e18:
             self.estimator.prepare(t)
-        elif not timeline.is_window_ready:
-            timeline.prepare_window()
+        else:
+            inside.prepare_window()
 
     def predict(self, now: float) -> None:
         """If the sensors have been silent until `now`, by the clock of receipt, publish a
@@ -91,11 +89,11 @@ class Stream:
         if newest is None or not interval:
             return
         silence = now - (newest.t if newest.received is None else newest.received)
-        if silence < (self._timeline.config.timeout or max(3 * interval, 0.5)):
+        if silence < (self._inside.config.timeout or max(3 * interval, 0.5)):
             return
         steps = math.floor(silence / interval) - 1
         t = newest.t + steps * interval
-        if max(self._published, self._timeline.progress.time) < t < 1e18:
+        if max(self._published, self._inside.newest) < t < 1e18:
             self._published = t
             stamp = None if newest.stamp is None else newest.stamp + round(steps * interval * 1e9)
             self.listener.on_estimate(self._forecast.at(t), stamp)
@@ -121,12 +119,12 @@ class Stream:
         self._forecast.is_running = False
 
     def _use(self, message: Message) -> None:
-        newest = self._timeline.progress.time
+        newest = self._inside.newest
         try:
             reason = None if message.inputs is None else self._hold_inputs(message)
             if message.readings is not None:
                 refusal = None
-                if message.t > newest and not self._timeline.is_within_newest_step(message.t):
+                if self._inside.is_new_sample(message.t):
                     self._add_sample(message)
                 else:
                     refusal = self._add_late(message)
@@ -151,20 +149,20 @@ class Stream:
         # One that is too late for its own time still holds from the window's start.
         self.estimator.set_input(message.t, message.inputs)
         self._forecast.set_input(message.t, message.inputs)
-        if self._history.count > _MOST_PENDING_INPUTS:
+        if len(self._inside.input_times()) > _MOST_PENDING_INPUTS:
             self._move_on_without_readings()
-        is_late = message.t < self._timeline.progress.time
-        return TOO_LATE if is_late and not self._timeline.covers(message.t) else None
+        is_late = message.t < self._inside.newest
+        return TOO_LATE if is_late and not self._inside.covers(message.t) else None
 
     def _move_on_without_readings(self) -> None:
-        timeline, times = self._timeline, self._history.time[: self._history.count]
-        if times[-_MOST_PENDING_INPUTS] > timeline.progress.time:
-            t, config = float(times[-_MOST_PENDING_INPUTS // 2]), timeline.config
-            if config.model.discrete and timeline.progress.last:
+        inside, times = self._inside, self._inside.input_times()
+        if times[-_MOST_PENDING_INPUTS] > inside.newest:
+            t, config = float(times[-_MOST_PENDING_INPUTS // 2]), inside.config
+            if config.model.discrete and inside.last:
                 if not config.period:
                     return
-                t -= (t - timeline.progress.time) % config.period
-            if t > timeline.progress.time:
+                t -= (t - inside.newest) % config.period
+            if t > inside.newest:
                 self.estimator.step(t, None)
 
     def _add_sample(self, message: Message) -> None:
@@ -179,17 +177,17 @@ class Stream:
 
     def _add_late(self, message: Message) -> str | None:
         assert message.readings is not None
-        if not self._timeline.covers(message.t):
+        if not self._inside.covers(message.t):
             return TOO_LATE
-        t = min(message.t, self._timeline.progress.time)  # Later, it is in the same discrete step.
-        self._timeline.note_sample_within_step(message.t)
+        t = min(message.t, self._inside.newest)  # Later, it is in the same discrete step.
+        self._inside.note_sample_within_step(message.t)
         estimate = self.estimator.insert(t, message.readings, message.stds)
         if estimate is None:
             return NO_VALUE if np.isnan(message.readings).all() else REPEATED
         self._forecast.is_running = False
         if message.t > max(t, self._published):
             self._published = message.t
-            self.listener.on_estimate(estimate._at(message.t), message.stamp)
+            self.listener.on_estimate(at_time(estimate, message.t), message.stamp)
         self.listener.on_readings(message, estimate)
         return None
 
@@ -200,6 +198,6 @@ class Stream:
         self._late_run = [*self._late_run[: _LATE_RUN - 1], message]
         waited = (message.received or 0.0) - (self._late_run[0].received or 0.0)
         if len(self._late_run) >= _LATE_RUN and waited >= _LATE_SECONDS:
-            back = self._timeline.progress.time - message.t
+            back = self._inside.newest - message.t
             logger.warning("Stamps jumped back by %.6g s, and stayed there. Starting anew.", back)
             self.reset()

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from mhe_ros import ConfigError, Estimator
 from mhe_ros.config.field_path import Step, parse_path
 from mhe_ros.config.parse import example_folder, load_config, parse_config
-from mhe_ros.config.yaml_file import parse_yaml
+from mhe_ros.document.yaml_file import parse_yaml
 from support.files import example
 from support.systems import tank
 

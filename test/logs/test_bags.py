@@ -6,11 +6,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from mhe_ros.logs.bag_files import Bag
-from mhe_ros.logs.bag_types import OWN_TYPES, deserialiser_of, standard_types
-from mhe_ros.logs.bag_writer import build
-from mhe_ros.logs.salvage import zstd
-from mhe_ros.stream.outputs import header
+from mhe_ros.logs.bags.bag_writer import build
+from mhe_ros.logs.bags.message_types import OWN_TYPES, deserialiser_of, standard_types
+from mhe_ros.logs.bags.salvage import zstd
+from mhe_ros.logs.bags.storage import Bag
+from mhe_ros.publications.base import header
 from support.files import ROOT, example, read_csv, write_yaml
 
 COUNT, START = 2000, 1_700_000_000 * 10**9

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from mhe_ros import DataError
 from mhe_ros.config.parse import parse_config
-from mhe_ros.logs import spool
 from mhe_ros.logs.recording import Recording
+from mhe_ros.logs.tables import spool
 from support.systems import tank
 
 CLEAN = "time,inflow,gauge\n0,0.5,1.25\n1,0.5,\n2,0.25,-1.5\n3,,2\n"

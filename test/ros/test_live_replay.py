@@ -7,7 +7,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Float64
 
-from mhe_ros.logs.bag_files import Bag
+from mhe_ros.logs.bags.storage import Bag
 from mhe_ros.ros.sources import message_class
 from support.files import example, read_csv, recording
 from support.ros import sample, time_of

@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from rclpy.subscription import Subscription
 
 from mhe_ros import Estimator
-from mhe_ros.analysis.reactor import reactor_run
 from mhe_ros.models import cstr
 from mhe_ros.msg import ArrivalCost, Sample, Window
+from mhe_ros.simulation.reactor import reactor_run
 from support.files import example
 from support.ros import sample, stamp, time_of
 

@@ -6,9 +6,9 @@ from scipy.spatial.transform import Rotation
 
 from mhe_ros import DataError
 from mhe_ros.config.parse import parse_config
-from mhe_ros.logs.bag_writer import build
+from mhe_ros.logs.bags.bag_writer import build
+from mhe_ros.publications.base import header
 from mhe_ros.stream.decoder import decoders_of
-from mhe_ros.stream.outputs import header
 from support.systems import tank
 
 STAMPED = {"header": header(5_250_000_000, "left")}

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from mhe_ros import Estimator, linear_model
+from mhe_ros.estimator.estimator import inside_of
 from mhe_ros.stream import message as reasons
 from mhe_ros.stream.message import Message, nanoseconds
 from mhe_ros.stream.stream import Listener, Stream
@@ -152,4 +153,4 @@ def test_silence_gives_predictions_that_change_no_later_estimate():
 
 def test_inputs_without_readings_take_bounded_memory():
     recorder = Recorder().feed([message("u1", T0 + 0.01 * k, (-1.0) ** k) for k in range(40_000)])
-    assert recorder.stream.estimator._timeline.problem.inputs.count < 15_000
+    assert len(inside_of(recorder.stream.estimator).input_times()) < 15_000

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from mhe_ros.config.parse import example_folder
-from mhe_ros.config.yaml_file import read_yaml
+from mhe_ros.document.yaml_file import read_yaml
 
 ROOT = Path(__file__).parents[2]
 

@@ -4,8 +4,8 @@ import casadi as ca
 import numpy as np
 
 from mhe_ros import Estimator, Model
-from mhe_ros.analysis.simulation import Scenario, simulate
 from mhe_ros.config.parse import parse_config
+from mhe_ros.simulation.simulator import Scenario, simulate
 
 
 def tank(**settings):

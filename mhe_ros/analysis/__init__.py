@@ -1,1 +1,0 @@
-"""Whole-log jobs: replay, smoothing, simulation, checks, tuning and the report."""

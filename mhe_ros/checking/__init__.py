@@ -1,0 +1,1 @@
+"""`mhe-ros check`: what the measurements can determine."""

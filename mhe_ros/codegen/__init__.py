@@ -1,0 +1,1 @@
+"""CasADi expressions as machine code that kernels can call."""

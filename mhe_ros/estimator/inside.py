@@ -1,0 +1,92 @@
+"""What the stream, the node and the tools may know of an estimator, beyond what users may."""
+
+from mhe_ros.config.records import Config
+from mhe_ros.estimator import diagnostics
+from mhe_ros.estimator.forecast import Forecast
+from mhe_ros.estimator.results import Estimate
+from mhe_ros.estimator.timeline import Timeline
+from mhe_ros.jit.views import Vector
+from mhe_ros.solver.records import BINDING
+from mhe_ros.solver.solver import Solver
+
+
+class Inside:
+    def __init__(self, timeline: Timeline) -> None:
+        self._timeline, self._progress, self._phases = timeline, timeline.progress, timeline.phases
+
+    @property
+    def config(self) -> Config:
+        """With the noise levels as they are now."""
+        return self._timeline.config
+
+    @property
+    def solver(self) -> Solver:
+        """For tools that read the linearised model, or evaluate it."""
+        return self._timeline.solver
+
+    @property
+    def newest(self) -> float:
+        """The newest sample's time, or minus infinity."""
+        return self._progress.time
+
+    @property
+    def last(self) -> Estimate | None:
+        return self._progress.last
+
+    @property
+    def interval(self) -> float:
+        """The expected time between samples, or zero while that is not known."""
+        return self._timeline.config.period or self._progress.interval
+
+    @property
+    def has_prepared_window(self) -> bool:
+        return self._phases.has_window
+
+    @property
+    def has_prepared_sample(self) -> bool:
+        return self._phases.has_sample
+
+    @property
+    def is_full(self) -> bool:
+        return self._timeline.is_full
+
+    def prepare_window(self) -> None:
+        """The preparation that needs no time for the next sample."""
+        self._phases.prepare_window()
+
+    def settle(self) -> None:
+        """Solve what waits for the next preparation, such as the search at the start."""
+        self._phases.settle()
+
+    def covers(self, t: float) -> bool:
+        """Whether late data can still act at their time."""
+        return self._timeline.covers(t)
+
+    def is_new_sample(self, t: float) -> bool:
+        """Whether the model has moved on by then. A discrete one does so in steps."""
+        grid = self._timeline.grid
+        return t > self._progress.time and not (grid and grid.is_within_newest_step(t))
+
+    def note_sample_within_step(self, t: float) -> None:
+        self._timeline.note_sample_within_step(t)
+
+    def input_times(self) -> Vector:
+        """Of the changes of the inputs that it still keeps."""
+        history = self._timeline.problem.inputs
+        return history.time[: history.count]
+
+    def forecast(self) -> Forecast:
+        return Forecast(self._timeline)
+
+    def retune(self, config: Config) -> None:
+        """Go on with the noise levels and correlation times of `config`."""
+        self._timeline.retune(config)
+
+    def active_limits(self) -> list[str]:
+        return self._timeline.status.limit_names(BINDING)
+
+    def held_parameters(self) -> tuple[str, ...]:
+        return diagnostics.held_parameters(self._timeline)
+
+    def cost_terms(self) -> tuple[float, float, float]:
+        return diagnostics.cost_terms(self._timeline)

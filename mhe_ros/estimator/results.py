@@ -1,0 +1,172 @@
+"""What an estimator returns."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mhe_ros.config.records import Config
+from mhe_ros.errors import suggest
+from mhe_ros.jit.lanes import padded
+from mhe_ros.jit.views import Matrix, Vector
+from mhe_ros.solver.allocate import result_slices
+
+
+class Layout:
+    """The names of an estimator's results, and where each lies in an estimate's bytes."""
+
+    def __init__(self, config: Config) -> None:
+        self.nx, self.ns = len(config.states), len(config.estimated)
+        self.names = tuple(v.name for v in config.estimated + config.algebraics)
+        self.sensors = tuple(m.name for m in config.measurements)
+        self._places = {name: place for place, name in enumerate(self.names)}
+        width = padded(self.ns + len(config.disturbances))
+        self.slices = result_slices(self.ns, len(config.algebraics), len(self.sensors), width)
+
+    def place(self, name: str) -> int:
+        if name not in self._places:
+            raise KeyError(f"'{name}' is not estimated; {suggest(name, self.names)}")
+        return self._places[name]
+
+    def columns(self) -> list[str]:
+        return ["time", *(name + end for name in self.names for end in ("", "_std")), "status"]
+
+
+class Estimate:
+    """The estimate at one sample. It never changes, and its arrays are read-only."""
+
+    __slots__ = ("_data", "_layout", "_status", "_t")
+
+    def __init__(self, layout: Layout, t: float, data: bytes, status: str) -> None:
+        self._layout = layout
+        self._t = t
+        self._data = data
+        self._status = status
+
+    @property
+    def t(self) -> float:
+        return self._t
+
+    @property
+    def status(self) -> str:
+        """ "ok", or what happened, as phrases joined by "; "."""
+        return self._status
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The states, the estimated parameters, then the algebraic states."""
+        return self._layout.names
+
+    @property
+    def values(self) -> Vector:
+        """In the order of `names`."""
+        return self._part("values")
+
+    @property
+    def stds(self) -> Vector:
+        """The standard deviations, in the order of `names`."""
+        return self._part("std")
+
+    @property
+    def x(self) -> Vector:
+        return self.values[: self._layout.nx]
+
+    @property
+    def p(self) -> Vector:
+        """The estimated parameters."""
+        return self.values[self._layout.nx : self._layout.ns]
+
+    @property
+    def z(self) -> Vector:
+        return self.values[self._layout.ns :]
+
+    @property
+    def covariance(self) -> Matrix:
+        """Of x, then p. An active inequality does not shrink it."""
+        root = self._part("root").reshape(self._layout.ns, -1)
+        covariance = root @ root.T
+        covariance.flags.writeable = False
+        return covariance
+
+    @property
+    def innovation(self) -> Vector:
+        """Reading minus prediction for each measurement. NaN where there was no reading."""
+        return self._part("innovation")
+
+    @property
+    def innovation_std(self) -> Vector:
+        """The spread that the estimator expected of each innovation."""
+        return self._part("innovation_std")
+
+    def __getitem__(self, name: str) -> float:
+        return float(self.values[self._layout.place(name)])
+
+    def std(self, name: str) -> float:
+        return float(self.stds[self._layout.place(name)])
+
+    def __repr__(self) -> str:
+        entries = ", ".join(f"{n}={self[n]:.6g}±{self.std(n):.2g}" for n in self.names)
+        return f"Estimate(t={self._t:.12g}, {entries}, status={self._status!r})"
+
+    def _part(self, name: str) -> Vector:
+        return np.frombuffer(self._data)[self._layout.slices[name]]
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """The smoothed window: a row for each sample, oldest first."""
+
+    t: Vector
+    x: Matrix
+    z: Matrix
+    p: Vector
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """The inside of the last solve. Each cost is a sum of squared, weighted residuals."""
+
+    prior_mean: Vector  # of x and p at the window's first sample
+    prior_weight: Matrix  # W in the arrival cost ‖W (s - mean)‖²
+    condition_number: float  # of W; infinite if the prior is exact in some direction
+    arrival_cost: float
+    measurement_cost: float
+    process_cost: float
+    nis: float  # the newest sample's normalised innovation squared
+    nis_count: int  # the readings in it, which is its expected value
+    active: tuple[str, ...]  # the inequalities that bind somewhere in the window
+    held: tuple[str, ...] = ()  # the parameters that are not being learned, for lack of excitation
+
+
+def at_time(estimate: Estimate, t: float) -> Estimate:
+    return Estimate(estimate._layout, t, estimate._data, estimate.status)
+
+
+def without_readings(estimate: Estimate, t: float, status: str) -> Estimate:
+    data, layout = np.frombuffer(estimate._data).copy(), estimate._layout
+    for part, blank in (("innovation", np.nan), ("innovation_std", np.nan), ("statistics", 0)):
+        data[layout.slices[part]] = blank
+    return Estimate(layout, t, data.tobytes(), status)
+
+
+def part_of(estimate: Estimate, name: str) -> Vector:
+    """One of those that `solver.allocate.result_slices` names."""
+    return estimate._part(name)
+
+
+def parts_of(estimates: Sequence[Estimate]) -> dict[str, Matrix]:
+    """Each part of one estimator's estimates, with a row for each of them."""
+    rows = np.frombuffer(b"".join([e._data for e in estimates])).reshape(len(estimates), -1)
+    return {name: rows[:, where] for name, where in estimates[0]._layout.slices.items()}
+
+
+def to_dataframe(estimates: Iterable[Estimate]) -> Any:
+    """A pandas DataFrame with the columns that `mhe-ros replay` writes."""
+    try:
+        import pandas as pd
+    except ImportError:
+        raise ImportError("to_dataframe needs pandas: pip install pandas") from None
+    listed = list(estimates)
+    rows = [[e.t, *np.column_stack([e.values, e.stds]).ravel(), e.status] for e in listed]
+    return pd.DataFrame(rows, columns=listed[0]._layout.columns() if listed else ["time", "status"])

@@ -1,1 +1,0 @@
-"""The estimation methods, one to a file, and the `Estimator` that users hold."""

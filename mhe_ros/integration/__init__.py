@@ -1,0 +1,1 @@
+"""Advancing a compiled model in time, with sensitivities."""

@@ -1,0 +1,59 @@
+"""The compiled model and the work space of its integrators.
+
+Every function reads `argument` = (x, p, w, z, u, fixed parameters), where p are the estimated
+parameters and w the disturbances. The first three make up the *stage variable*: sensitivities
+are taken with respect to it, and stored as padded rows.
+"""
+
+from mhe_ros.codegen.function import SparseFunction
+from mhe_ros.integration.banded import Banded
+from mhe_ros.jit.address_table import Record
+from mhe_ros.jit.kernel import inline
+from mhe_ros.jit.views import Ints, Matrix, Stack, Vector
+
+DISCRETE, RUNGE_KUTTA, COLLOCATION = range(3)
+
+
+class Newton(Record):
+    """An implicit system, reordered to a narrow band."""
+
+    matrix: Banded
+    position: Ints  # of each unknown in the band
+    typical: Vector  # each unknown's size, for when its value is near zero
+    correction: Matrix  # the right-hand side, then the step, in column 0
+    sensitivity: Matrix
+    values: Matrix  # iterates, a row each
+
+
+class Plant(Record):
+    nx: int
+    ns: int  # states and estimated parameters
+    nv: int  # the same, and disturbances
+    nz: int
+    integrator: int
+    argument: Vector
+    inputs: Vector  # the part of `argument` that holds u
+    input_rates: Vector  # per second, of those that are interpolated
+    has_ramps: int  # 1 if any is
+    dynamics: SparseFunction  # (f, g)
+    equations: SparseFunction  # g
+    outputs: SparseFunction  # (measured outputs, constraints)
+    input_gains: SparseFunction  # (f, g) differentiated in u, if an input has noise
+    # What an integrator advances: x, its sensitivity (nv rows; those below x stay unit rows),
+    # and a guess for z.
+    x: Vector
+    sensitivity: Matrix
+    z: Vector
+    stage_x: Matrix
+    stage_sensitivity: Stack
+    points: Vector  # of collocation, as shares of a step
+    differentiation: Matrix  # the inverse of the collocation method's Butcher matrix
+    collocation: Newton
+    algebraic: Newton
+
+
+@inline
+def advance_inputs(plant: Plant, seconds: float) -> None:
+    if plant.has_ramps:
+        for j in range(len(plant.inputs)):
+            plant.inputs[j] += seconds * plant.input_rates[j]

@@ -1,0 +1,120 @@
+"""A bag as messages, in the order in which they were recorded."""
+
+import contextlib
+import itertools
+import logging
+from collections import Counter
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from mhe_ros.config.field_path import parse_path
+from mhe_ros.config.records import Config, Input, Measurement
+from mhe_ros.errors import DataError
+from mhe_ros.logs.bags.message_types import deserialiser_of
+from mhe_ros.logs.bags.storage import Bag, is_bag
+from mhe_ros.logs.base import Series, series_of
+from mhe_ros.stream.decoder import SAMPLE_TYPE, decoders_of, topic_of
+from mhe_ros.stream.fields import number_at, numeric_paths
+from mhe_ros.stream.message import MALFORMED, NOT_SELECTED, Message
+
+logger = logging.getLogger("mhe_ros")
+
+# A topic on which so many messages fail before one is read has the wrong type or field.
+_MOST_FIRST_FAILURES = 10
+_HOUSEKEEPING = ("rcl_interfaces/", "rosgraph_msgs/", "rosbag2_interfaces/", "diagnostic_msgs/")
+
+
+def full_name(topic: str) -> str:
+    """As the node `mhe` resolves it, with no namespace."""
+    return "/mhe" + topic[1:] if topic.startswith("~") else "/" + topic.lstrip("/")
+
+
+class BagLog:
+    def __init__(self, path: Path, config: Config) -> None:
+        self.path, self._bag = path, Bag(path)
+        self._counts: Counter[str] = Counter()
+        for channel, count in self._bag.counts.items():
+            self._counts[channel.topic] += count
+        # ROS 1 bags may name a topic without its slash.
+        decoders = decoders_of(config, full_name)
+        self._decoders = {
+            topic: decoders[full_name(topic)]
+            for topic, count in self._counts.items()
+            if count and full_name(topic) in decoders
+        }
+        self.provides = {id(s) for decoder in self._decoders.values() for s in decoder.signals}
+
+    @staticmethod
+    def recognises(path: Path) -> bool:
+        return is_bag(path)
+
+    @staticmethod
+    def survey(path: Path) -> list[Series]:
+        bag, found = Bag(path), []
+        for channel in [
+            c for c, n in bag.counts.items() if n and not c.type.startswith(_HOUSEKEEPING)
+        ]:
+            times, columns = list[float](), dict[str, dict[int, float]]()
+            with contextlib.suppress(Exception):  # A type that cannot be read is not on offer.
+                for _, received, data in itertools.islice(bag.records([channel.topic]), 200):
+                    message = deserialiser_of(channel)(data)
+                    if channel.type == SAMPLE_TYPE:
+                        values = dict(zip(message.names, message.values, strict=True))
+                    else:
+                        values = {
+                            p: number_at(message, parse_path(p)) for p in numeric_paths(message)
+                        }
+                    for field, value in values.items():
+                        columns.setdefault(field, {})[len(times)] = value
+                    times.append(received / 1e9)
+            for field, column in columns.items():
+                source = {"topic": "/" + channel.topic.lstrip("/"), "field": field}
+                found.append(
+                    series_of(source, np.array(times)[list(column)], np.array([*column.values()]))
+                )
+        return found
+
+    @property
+    def unseen(self) -> dict[str, str]:
+        return {
+            name: f"on {topic}, {why}"
+            for topic, decoder in self._decoders.items()
+            for name, why in decoder.unseen.items()
+        }
+
+    def lack(self, signal: Input | Measurement) -> str:
+        topic = full_name(topic_of(signal))
+        fault = f"no message on {topic}" if topic in self._counts else f"no topic {topic}"
+        present = [f"{name} ({count})" for name, count in sorted(self._counts.items()) if count]
+        return f"{self.path} has {fault}; its topics are {', '.join(present) or 'all empty'}"
+
+    def load(self) -> int:
+        """Check the types, and return the number of messages."""
+        for channel, count in self._bag.counts.items():
+            if count and channel.topic in self._decoders:
+                deserialiser_of(channel)
+        return sum(self._counts[topic] for topic in self._decoders)
+
+    def messages(self, drop: Callable[[str, str], None]) -> Iterator[Message]:
+        failures: Counter[str] = Counter()
+        readable = set()
+        for channel, received, data in self._bag.records(self._decoders):
+            topic, decoder = channel.topic, self._decoders[channel.topic]
+            try:
+                decoded = decoder.decode(deserialiser_of(channel)(data), received)
+            except Exception as error:  # A damaged message can fail in any way.
+                failures[topic] += 1
+                cause = error if isinstance(error, DataError) else f"{topic}: unreadable: {error}"
+                most = min(_MOST_FIRST_FAILURES, self._counts[topic])
+                if topic not in readable and failures[topic] >= most:
+                    raise DataError(f"{self.path}: {cause}") from None
+                if failures[topic] == 1 and topic in readable:
+                    logger.warning("%s: %s", self.path, cause)
+                drop(decoder.topic, MALFORMED)
+                continue
+            readable.add(topic)
+            if not decoded:
+                drop(decoder.topic, NOT_SELECTED)
+            yield from decoded

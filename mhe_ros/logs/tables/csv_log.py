@@ -1,0 +1,190 @@
+"""A CSV file as messages, in time order."""
+
+import heapq
+import itertools
+import math
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mhe_ros.config.records import Config, Input, Measurement
+from mhe_ros.document.section import as_number
+from mhe_ros.errors import DataError, suggest
+from mhe_ros.logs.base import Series, series_of
+from mhe_ros.logs.tables.blocks import Block, Timing, read_blocks
+from mhe_ros.logs.tables.cells import is_missing, is_number
+from mhe_ros.logs.tables.layout import Table
+from mhe_ros.logs.tables.spool import Spool
+from mhe_ros.logs.tables.time_column import TIME_NAMES, find_time_column
+from mhe_ros.stream.decoder import topic_of, usable_std
+from mhe_ros.stream.message import Message, rows_with_values
+
+
+@dataclass(frozen=True)
+class _Tap:
+    """Where one signal lies in the table, and in a row of the spool."""
+
+    signal: Input | Measurement
+    slot: int
+    place: int
+    std_place: int | None
+    conditions: dict[int, float | str]
+
+
+class CsvLog:
+    """A row is a sample if the file has a column of readings, even where its cells are empty."""
+
+    def __init__(self, path: Path, config: Config) -> None:
+        self.path, self._config = path, config
+        wanted = [name for signal in config.signals for name in _spellings(signal)]
+        self._table = Table(path, [*wanted, *([config.time] if config.time else TIME_NAMES)])
+        taps = (self._tap(signal, slot) for slot, signal in enumerate(config.signals, 2))
+        self._taps = [tap for tap in taps if tap]
+        self.provides = {id(tap.signal) for tap in self._taps}
+        self.unseen = {tap.signal.name: self._why_unseen(tap) for tap in self._taps}
+        # A row: time, whether it is a sample, inputs, readings, stds.
+        self._width = 2 + len(config.signals) + len(config.measurements)
+        self._spools: defaultdict[float, Spool] = defaultdict(lambda: Spool(self._width))
+
+    @staticmethod
+    def recognises(path: Path) -> bool:
+        """Any file may be text, so this format is asked last."""
+        return True
+
+    @staticmethod
+    def survey(path: Path) -> list[Series]:
+        table = Table(path, TIME_NAMES)
+        time = find_time_column(table, None)
+        rows = [row for _, chunk in itertools.islice(table.chunks(), 4) for row in chunk]
+        places = [
+            place
+            for place, name in enumerate(table.names)
+            if name
+            and place != time
+            and all(is_number(r[place]) or is_missing(r[place]) for r in rows)
+        ]
+        blocks = list(
+            itertools.islice(
+                read_blocks(table, places, Timing(period=1.0 if time is None else None)), 4
+            )
+        )
+        times = np.concatenate([block.times for block in blocks])
+        return [
+            series_of(
+                {"column": table.names[p]}, times, np.concatenate([b.numbers[p] for b in blocks])
+            )
+            for p in places
+        ]
+
+    def lack(self, signal: Input | Measurement) -> str:
+        column, table = signal.source.column, self._table
+        return (
+            f"{self.path}, line {table.header_line} has no column '{column}' "
+            f"({suggest(column, table.names)})"
+        )
+
+    def load(self) -> int:
+        """Read and check the whole file, and return the number of messages."""
+        places = [place for tap in self._taps for place in (tap.place, tap.std_place)]
+        places += [p for tap in self._taps for p, v in tap.conditions.items() if type(v) is float]
+        timing = Timing(self._config.time, self._config.time_unit, self._config.period)
+        delays = {tap.signal.source.delay for tap in self._taps}
+        for block in read_blocks(self._table, [p for p in places if p is not None], timing):
+            for delay in sorted(delays):
+                self._spools[delay].add(self._rows(block, delay))
+        return sum(spool.count for spool in self._spools.values())
+
+    def messages(self, drop: Callable[[str, str], None]) -> Iterator[Message]:
+        """`drop` is for logs that can meet a bad message this late."""
+        streams = [self._messages(spool) for spool in self._spools.values()]
+        return streams[0] if len(streams) == 1 else heapq.merge(*streams, key=lambda m: m.t)
+
+    def _tap(self, signal: Input | Measurement, slot: int) -> _Tap | None:
+        places = (self._table.find(name) for name in _spellings(signal))
+        place = next((place for place in places if place is not None), None)
+        if place is None:
+            return None
+        source = signal.source
+        return _Tap(
+            signal,
+            slot,
+            place,
+            self._require(source.std_column, signal) if source.std_column else None,
+            {self._require(name, signal): value for name, value in source.where.items()},
+        )
+
+    def _require(self, name: str, signal: Input | Measurement) -> int:
+        place = self._table.find(name)
+        if place is None:
+            raise DataError(
+                f"{self.path}, line {self._table.header_line}: '{signal.name}' needs a column "
+                f"'{name}'; {suggest(name, self._table.names)}"
+            )
+        return place
+
+    def _why_unseen(self, tap: _Tap) -> str:
+        where = f" where {tap.signal.source.where}" if tap.conditions else ""
+        return f"column '{self._table.names[tap.place]}' of {self.path} has no number{where}"
+
+    def _rows(self, block: Block, delay: float) -> np.ndarray:
+        rows = np.full((len(block.times), self._width), np.nan)
+        rows[:, 0], rows[:, 1] = block.times - delay, 0
+        # PlotJuggler writes a row for each message of any topic, also of those that are not used.
+        is_sparse = "__time" in self._table.names
+        for tap in [tap for tap in self._taps if tap.signal.source.delay == delay]:
+            source, selected = tap.signal.source, _selected(block, tap)
+            with np.errstate(over="ignore"):
+                values = source.scale * block.numbers[tap.place] + source.offset
+            rows[selected, tap.slot] = values[selected]
+            has_value = selected & ~np.isnan(values)
+            if has_value.any():
+                self.unseen.pop(tap.signal.name, None)
+            if isinstance(tap.signal, Measurement):
+                rows[has_value if is_sparse else selected, 1] = 1
+                if tap.std_place is not None:
+                    stds = abs(source.scale) * block.numbers[tap.std_place]
+                    known = selected & usable_std(stds, tap.signal.std)
+                    rows[known, tap.slot + len(self._config.measurements)] = stds[known]
+        return rows[(rows[:, 1] == 1) | ~np.isnan(rows[:, 2:]).all(axis=1)]
+
+    def _messages(self, spool: Spool) -> Iterator[Message]:
+        label, nu = self.path.name, len(self._config.inputs)
+        for block in spool.blocks():
+            inputs, readings, stds = np.split(block[:, 2:], [nu, len(self._config.signals)], axis=1)
+            has_inputs, has_stds = rows_with_values(inputs), rows_with_values(stds)
+            for k, (t, is_sample) in enumerate(block[:, :2].tolist()):
+                yield Message(
+                    label,
+                    t,
+                    inputs[k] if has_inputs[k] else None,
+                    readings[k] if is_sample else None,
+                    stds[k] if has_stds[k] else None,
+                )
+
+
+def _spellings(signal: Input | Measurement) -> list[str]:
+    """The column's name, and those that PlotJuggler gives to the signal's topic and field."""
+    source, topic = signal.source, topic_of(signal)
+    path = (source.field or "data").replace(".", "/")
+    by_entry_name = re.sub(r"(\w+)\[['\"]?([^\]\d'\"][^\]'\"]*)['\"]?\]", r"\2/\1", path)
+    return [
+        source.column,
+        *([f"{topic}/{path}", f"{topic}/{by_entry_name}"] if source.topic else []),
+    ]
+
+
+def _selected(block: Block, tap: _Tap) -> np.ndarray:
+    selected = np.ones(len(block.times), bool)
+    for place, wanted in tap.conditions.items():
+        if isinstance(wanted, float):
+            selected &= block.numbers[place] == wanted
+        else:
+            number = as_number(wanted)
+            cells = (row[place].strip() for row in block.rows)
+            is_text = math.isnan(number)
+            selected &= [c == wanted if is_text else as_number(c) == number for c in cells]
+    return selected

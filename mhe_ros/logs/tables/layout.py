@@ -1,0 +1,203 @@
+"""The layout of a text table: its delimiter, its header, and its rows."""
+
+import csv
+import itertools
+import logging
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from mhe_ros.errors import DataError
+from mhe_ros.logs.tables.cells import is_missing, is_number
+from mhe_ros.text import detect_encoding
+
+logger = logging.getLogger("mhe_ros")
+
+LONGEST_LINE = 1_000_000
+_HEAD_LINES, _HEAD_CHARACTERS = 200, 4 * LONGEST_LINE
+_CHUNK_CELLS = 50_000
+_COMMENT = re.compile(r"\s*(?:#+|//|%+)\s*")
+_UNIT = re.compile(r"(.*[^\s(\[])\s*[(\[]([^()\[\]]*)[)\]]\s*")
+_STAMP = re.compile(r"\s*\d+[-:/.]\d+[-:/.]?\d")
+
+Chunk = tuple[list[int], list[list[str]]]  # line numbers, and rows
+
+
+def folded(name: str) -> str:
+    """Without what people vary in a name: case, spaces, underscores and a leading slash."""
+    text = unicodedata.normalize("NFKC", name).casefold()
+    return re.sub(r"[\s_]+", "", text).lstrip("/'")  # A quote keeps a name from being a formula.
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """`Time (ms)` → `Time`, `ms`."""
+    found = _UNIT.fullmatch(name) if len(name) < 200 else None
+    return (found[1], found[2].strip()) if found and not found[2].isdigit() else (name, "")
+
+
+class Table:
+    def __init__(self, path: Path, wanted: Iterable[str] = ()) -> None:
+        """The header is the early row with the most of the `wanted` names."""
+        self.path, self._is_complete = path, True
+        try:
+            self._encoding = detect_encoding(path)
+        except OSError as error:
+            raise DataError(f"cannot read {path}: {error.strerror}") from None
+        head = self._head()
+        declared = re.fullmatch(r'"?sep=(.)"?\s*', head[0])
+        names = {folded(name) for name in wanted}
+        delimiters = [declared[1]] if declared else ",;\t| "
+        layouts = [layout for d in delimiters for layout in _layouts(head, d, names)]
+        if not layouts or all(map(is_number, re.split(r"[,;\s]+", " ".join(max(layouts)[3])))):
+            raise DataError(f"{path}, line 1: there is no header; name the columns in a first row")
+        _, self.header_line, self.delimiter, self.names = max(layouts)
+        self.units = [""] * len(self.names)
+        self._first_line = self.header_line + 1
+        for line in head[self.header_line :]:
+            row = _split(line, self.delimiter)
+            if _is_data(row) and not _is_comment(row):
+                break
+            self._first_line += 1
+            if any(row) and len(_trimmed(row)) <= len(self.names) <= len(row):
+                self.units = [cell.strip("[]()# ") for cell in row]
+            if all(map(is_missing, row)) and line.strip():
+                self._first_line -= 1  # It counts as a row where rows stand for time.
+                break
+
+    def find(self, name: str) -> int | None:
+        """The column of that name: as written, or else but for case, spaces or a unit."""
+        for simplify in (str, folded, lambda text: folded(split_unit(text)[0])):
+            target = name if simplify is str else folded(name)
+            places = [i for i, header in enumerate(self.names) if simplify(header) == target]
+            if len(places) > 1:
+                first, second = (f"{i + 1} ('{self.names[i]}')" for i in places[:2])
+                raise DataError(
+                    f"{self.path}, line {self.header_line}: columns {first} and {second} could "
+                    f"both be '{name}'; rename one"
+                )
+            if places:
+                return places[0]
+        return None
+
+    def chunks(self) -> Iterator[Chunk]:
+        """The data rows, each at least as long as the header."""
+        width, skipped = len(self.names), self._first_line - 1
+        reader = _reader(itertools.islice(self._lines(), skipped, None), self.delimiter)
+        lines: list[int] = []
+        rows: list[list[str]] = []
+        line = skipped
+        try:
+            for row in reader:
+                line = skipped + reader.line_num
+                is_usual = len(row) == width and row[0][:1].isdigit() and self._is_complete
+                if is_usual or self._keeps(row, line):
+                    lines.append(line)
+                    rows.append(row)
+                    if len(rows) * width >= _CHUNK_CELLS:
+                        yield lines, rows
+                        lines, rows = [], []
+        except csv.Error as error:
+            raise DataError(
+                f"{self.path}, line {line + 1}: a quote is not closed, or misplaced ({error})"
+            ) from None
+        if rows:
+            yield lines, rows
+
+    def _keeps(self, row: list[str], line: int) -> bool:
+        width, cells = len(self.names), _trimmed([cell.strip() for cell in row])
+        if not cells:
+            return len(row) >= width
+        if _is_comment(cells):
+            return False
+        if cells == self.names:
+            logger.warning("%s, line %d: the header is repeated, and skipped.", self.path, line)
+            return False
+        if len(cells) <= width <= len(row):
+            return True
+        if len(row) < width and not self._is_complete:
+            logger.warning("%s, line %d: the last line is cut off, and skipped.", self.path, line)
+            return False
+        commas = len(cells) > width and self.delimiter == ","
+        raise DataError(
+            f"{self.path}, line {line}: it has {max(len(cells), 1)} cells, and the header in line "
+            f"{self.header_line} has {width}"
+            + ("; decimal commas need quotes, or semicolons between cells" if commas else "")
+        )
+
+    def _lines(self) -> Iterator[str]:
+        try:
+            with self.path.open(encoding=self._encoding, errors="replace") as file:
+                for number in itertools.count(1):
+                    if not (line := file.readline(LONGEST_LINE + 1)):
+                        return
+                    self._is_complete = line[-1] == "\n"
+                    if not self._is_complete:
+                        if len(line) > LONGEST_LINE:
+                            raise DataError(f"{self.path}, line {number}: it is longer than 1 MB")
+                        line = line.rstrip("\x1a\0")
+                    if "\0" in line:
+                        raise DataError(
+                            f"{self.path}, line {number}: this is not text; save a table as CSV"
+                        )
+                    yield line
+        except (OSError, UnicodeError) as error:
+            raise DataError(f"cannot read {self.path}: {error}") from None
+
+    def _head(self) -> list[str]:
+        head, size = [], 0
+        for line in itertools.islice(self._lines(), _HEAD_LINES):
+            head.append(line)
+            if (size := size + len(line)) > _HEAD_CHARACTERS:
+                break
+        if not any(line.strip() for line in head):
+            raise DataError(f"{self.path} is empty")
+        return head
+
+
+def _reader(lines: Iterable[str], delimiter: str) -> Any:
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    try:
+        return [cell.strip() for cell in next(_reader([line], delimiter), [])]
+    except csv.Error:
+        return [cell.strip().strip('"') for cell in line.split(delimiter)]
+
+
+def _trimmed(row: list[str]) -> list[str]:
+    return row[: max((i + 1 for i, cell in enumerate(row) if cell), default=0)]
+
+
+def _is_comment(row: Sequence[str]) -> bool:
+    return bool(row and _COMMENT.match(row[0]) and not is_missing(row[0]))
+
+
+def _is_data(row: Sequence[str]) -> bool:
+    """Units, such as `s, 1, m`, may have a number too, but never first."""
+    numbers = [is_number(cell) or bool(_STAMP.match(cell)) for cell in row if not is_missing(cell)]
+    is_units = bool(row) and row[0].strip("[]()") in ("s", "sec", "ms", "us", "ns", "min", "h")
+    return any(numbers) and not is_units
+
+
+def _layouts(
+    head: Sequence[str], delimiter: str, wanted: set[str]
+) -> Iterator[tuple[tuple[int, ...], int, str, list[str]]]:
+    """Each line that may be the header under this delimiter, after its merit."""
+    below: list[str] = []
+    for number, line in reversed(list(enumerate(head, 1))):
+        row = _split(line, delimiter)
+        is_comment = _is_comment(row)
+        names = _trimmed(_split(_COMMENT.sub("", line, count=1), delimiter) if is_comment else row)
+        matches = sum(folded(n) in wanted or folded(split_unit(n)[0]) in wanted for n in names)
+        if _is_data(row) and not is_comment and matches < 2:
+            below = row
+        elif names:
+            fits = len(_trimmed(below)) <= len(names) <= len(below)
+            is_split = len(names) > 1 and delimiter != " "
+            merit = matches, fits, is_split, not is_comment, sum(map(bool, names)), -number
+            yield merit, number, delimiter, names

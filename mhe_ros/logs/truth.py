@@ -1,0 +1,92 @@
+"""True values from a CSV file, and the errors of estimates against them."""
+
+import math
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from mhe_ros.config.records import Config
+from mhe_ros.errors import DataError
+from mhe_ros.jit.views import Matrix, Vector
+from mhe_ros.logs.formats import require_log
+from mhe_ros.logs.tables.blocks import Timing, read_blocks
+from mhe_ros.logs.tables.layout import Table
+from mhe_ros.logs.tables.time_column import TIME_NAMES
+
+TRUTH_SUFFIX = "_true"
+BAND = 1.96  # standard deviations that hold 95 %
+
+
+class Score(NamedTuple):
+    rmse: float
+    largest: float
+    coverage: float  # the share of samples whose 95 % band holds the truth
+
+
+class Truth:
+    """A quantity's column is `NAME_true`, or in a file with none of those, `NAME`."""
+
+    def __init__(self, path: Path, config: Config) -> None:
+        require_log(path)
+        self.path, self._names = path, config.names
+        table = Table(path, [*TIME_NAMES, *config.names, *(n + TRUTH_SUFFIX for n in config.names)])
+        for suffix in (TRUTH_SUFFIX, ""):
+            found = {i: table.find(name + suffix) for i, name in enumerate(config.names)}
+            if places := {i: place for i, place in found.items() if place is not None}:
+                break
+        else:
+            raise DataError(
+                f"{path} has no column of an estimated quantity ({', '.join(config.names[:20])}); "
+                f"its columns are {', '.join(table.names[:20])}"
+            )
+        time = config.time if config.time and table.find(config.time) is not None else None
+        timing = Timing(time, config.time_unit, config.period)
+        blocks = [(b.times, b.numbers) for b in read_blocks(table, list(places.values()), timing)]
+        times = np.concatenate([times for times, _ in blocks])
+        order = times.argsort(kind="stable")
+        self._is_angle = np.zeros(len(config.names), bool)
+        self._is_angle[: len(config.states)] = [state.angle for state in config.model.states]
+        self._curves = {}
+        for i, place in places.items():
+            values = np.concatenate([numbers[place] for _, numbers in blocks])[order]
+            if (known := np.isfinite(values)).any():
+                curve = np.unwrap(values[known]) if self._is_angle[i] else values[known]
+                self._curves[i] = times[order][known], curve
+        self._count, self._squares, self._largest, self._inside = np.zeros((4, len(config.names)))
+
+    def errors(self, t: Vector, values: Matrix) -> Matrix:
+        """Estimate minus truth. NaN where there is no truth."""
+        errors = np.full(values.shape, np.nan)
+        for i, (times, curve) in self._curves.items():
+            near = slice(max(times.searchsorted(t.min()) - 1, 0), times.searchsorted(t.max()) + 1)
+            truth = np.interp(t, times[near], curve[near])
+            is_covered = (t > times[0] - 1e-6) & (t < times[-1] + 1e-6)
+            errors[is_covered, i] = (values[:, i] - truth)[is_covered]
+        errors[:, self._is_angle] = (errors[:, self._is_angle] + math.pi) % math.tau - math.pi
+        return errors
+
+    def compare(self, t: Vector, values: Matrix, stds: Matrix) -> Matrix:
+        """Score these estimates, and return their errors."""
+        errors = self.errors(t, values)
+        self._count += (~np.isnan(errors)).sum(axis=0)
+        self._squares += np.nansum(errors**2, axis=0)
+        self._largest = np.fmax(self._largest, np.fmax.reduce(np.abs(errors)))
+        self._inside += (np.abs(errors) <= BAND * stds).sum(axis=0)
+        return errors
+
+    @property
+    def scores(self) -> dict[str, Score]:
+        return {
+            self._names[i]: Score(
+                math.sqrt(self._squares[i] / count), self._largest[i], self._inside[i] / count
+            )
+            for i, count in enumerate(self._count)
+            if count
+        }
+
+
+def path_names(config: Config) -> tuple[str, str] | None:
+    """The estimates that make a path on a plane, if there are any."""
+    poses = [p.pose for p in config.publish] + [{name: name for name in config.names}]
+    return next(((pose["x"], pose["y"]) for pose in poses if {"x", "y"} <= pose.keys()), None)

@@ -1,0 +1,1 @@
+"""What the methods solve a window with, where one Gauss-Newton step is not enough."""

@@ -1,1 +1,0 @@
-"""From a declared model to compiled code that integrates it, with sensitivities."""

@@ -1,0 +1,34 @@
+"""The `publish` section. A new kind of message is registered here."""
+
+from collections.abc import Sequence
+
+from mhe_ros.document.section import Section
+from mhe_ros.publications.base import Publication
+from mhe_ros.publications.float64 import Float64
+from mhe_ros.publications.joint_state import JointState
+from mhe_ros.publications.odometry import Odometry
+from mhe_ros.publications.pose import Pose
+from mhe_ros.publications.transform import Transform
+
+KINDS: dict[str, type[Publication]] = {
+    "odometry": Odometry,
+    "pose": Pose,
+    "joint_state": JointState,
+    "float64": Float64,
+    "tf": Transform,
+}
+
+
+def parse_publish(top: Section, names: Sequence[str]) -> list[Publication]:
+    """`names` are the estimated quantities."""
+    publications = []
+    for entry in top.sections("publish", "[{type: float64, topic: level, value: level}]"):
+        entry.require("type", "one of " + ", ".join(KINDS))
+        if kind := entry.choice("type", list(KINDS), ""):
+            publications.append(KINDS[kind].parse(entry, names))
+        else:
+            entry.allow(entry.data)
+    topics = [p.topic for p in publications if p.topic and not p.shares_its_topic]
+    for topic in {topic for topic in topics if topics.count(topic) > 1}:
+        top.fault("publish", f"the topic {topic} is used twice")
+    return publications

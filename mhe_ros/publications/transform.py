@@ -1,0 +1,44 @@
+"""`type: tf`: the pose as a transform on /tf."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from mhe_ros.document.section import Section
+from mhe_ros.publications.base import (
+    Content,
+    Estimated,
+    Publication,
+    header,
+)
+from mhe_ros.publications.geometry import (
+    parse_frames,
+    parse_pose,
+    pose_of,
+    vector,
+)
+
+
+@dataclass(frozen=True)
+class Transform(Publication):
+    message_type = "tf2_msgs/msg/TFMessage"
+    shares_its_topic = True
+
+    frame: str = ""
+    child_frame: str = ""
+
+    @classmethod
+    def parse(cls, entry: Section, names: Sequence[str]) -> "Transform":
+        pose = parse_pose(entry, names)
+        return cls(
+            "/tf", pose, **parse_frames(entry, frame="odom", child_frame="base_link", via="")
+        )
+
+    def content(self, estimate: Estimated, stamp: int) -> Content:
+        stamped = header(stamp, self.frame)
+        return transform_content(stamped, self.child_frame, *pose_of(self.pose, estimate))
+
+
+def transform_content(stamped: Content, child: str, position: Any, rotation: Any) -> Content:
+    transform = {"translation": vector(position), "rotation": vector(rotation)}
+    return {"transforms": [{"header": stamped, "child_frame_id": child, "transform": transform}]}

@@ -1,0 +1,1 @@
+"""`mhe-ros replay`: estimating from logs, one run or many."""

@@ -1,0 +1,1 @@
+"""What a replay found: in figures, in sentences and as a page."""

@@ -1,0 +1,1 @@
+"""What a replay shows, in a few plain sentences: a file for each kind."""

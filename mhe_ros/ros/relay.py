@@ -1,0 +1,174 @@
+"""Moves messages from the subscriptions through the stream to the publishers."""
+
+import logging
+import time
+from collections.abc import Callable
+from typing import Any
+
+from rclpy.clock import Clock, ClockType
+
+from mhe_ros.errors import DataError, MheError
+from mhe_ros.estimator.estimator import Estimator, inside_of
+from mhe_ros.estimator.results import Estimate
+from mhe_ros.ros.clock import ReceiptClock
+from mhe_ros.ros.health import Health
+from mhe_ros.ros.publishers import Publishers
+from mhe_ros.ros.sources import Source
+from mhe_ros.stream.decoder import Decoder, decoders_of
+from mhe_ros.stream.message import (
+    BEFORE_JUMP,
+    MALFORMED,
+    NO_CLOCK,
+    NOT_SELECTED,
+    OVERLOAD,
+    Message,
+    nanoseconds,
+    seconds,
+)
+from mhe_ros.stream.stream import Listener, Stream
+
+logger = logging.getLogger("mhe_ros")
+
+# Timers on this clock also run while simulated time is paused.
+STEADY = Clock(clock_type=ClockType.STEADY_TIME)
+# Seconds after a sample: long enough for the estimate to get out, and for a burst to pass.
+_PREPARATION_DELAY = 0.0005
+_PREDICTION_PERIODS = (0.05, 0.25)
+_DISCOVERY_PERIOD, _HEALTH_PERIOD = 0.2, 1.0
+# Readings that have waited so many seconds in the queue are dropped, to catch up.
+_LONGEST_WAIT = 3.0
+
+
+class Relay(Listener):
+    def __init__(self, node: Any, estimator: Estimator) -> None:
+        self._node, self.config = node, inside_of(estimator).config
+        self.stream = Stream(estimator, self)
+        decoders = decoders_of(self.config, node.resolve_topic_name)
+        self._sources = [
+            Source(node, d, self._on_message, self.stream.drop) for d in decoders.values()
+        ]
+        self._clock = ReceiptClock(node, self.stream.reset)
+        self.health = Health(node, self.stream, self._sources)
+        self._publishers = Publishers(node, estimator, self.health.note_error)
+        self._timers: list[Any] = []
+        self._published: tuple[Estimate, int] | None = None
+        self._preparation_time = self._finished_at = self._heard_at = 0.0
+
+    def start(self) -> None:
+        shortest, longest = _PREDICTION_PERIODS
+        tasks = (
+            (_PREPARATION_DELAY, self._prepare),
+            (min(max(self.config.period or 0.0, shortest), longest), self._predict),
+            (_DISCOVERY_PERIOD, self._discover),
+            (_HEALTH_PERIOD, self._report),
+        )
+        self._timers = [
+            self._node.create_timer(period, self._guarded(task), clock=STEADY)
+            for period, task in tasks
+        ]
+        self._discover()
+        logger.info("Estimating %s.", ", ".join(self.config.names[:20]))
+
+    def stop(self) -> None:
+        for timer in self._timers:
+            self._node.destroy_timer(timer)
+        self._timers = []
+        for source in self._sources:
+            source.close()
+
+    def close(self) -> None:
+        self.stop()
+        self._publishers.close()
+        self.health.close()
+
+    def overrule(self, change: Callable[[Estimator], None]) -> None:
+        self.stream.overrule(change)
+        if self._timers:
+            self._timers[0].reset()
+
+    def on_estimate(self, estimate: Estimate, stamp: int | None) -> None:
+        self._finished_at = time.perf_counter()
+        stamp = nanoseconds(estimate.t) if stamp is None else stamp
+        self._publishers.publish_estimate(estimate, stamp)
+        self._published = estimate, stamp
+
+    def on_readings(self, message: Message, estimate: Estimate) -> None:
+        self.health.note_readings(estimate)
+
+    def _on_message(self, decoder: Decoder, message: Any, arrival: int) -> None:
+        """`arrival` is by the system's clock, in nanoseconds."""
+        try:
+            if (received := self._clock.at_arrival(arrival)) is None:
+                self.stream.drop(decoder.topic, NO_CLOCK)
+                return
+            try:
+                decoded = decoder.decode(message, received)
+            except DataError:
+                self.stream.drop(decoder.topic, MALFORMED)
+                raise
+            if not decoded:
+                self.stream.drop(decoder.topic, NOT_SELECTED)
+            for part in decoded:
+                self._push(part, (time.time_ns() - arrival) / 1e9)
+        except Exception as error:
+            self._survive(error)
+
+    def _push(self, message: Message, waited: float) -> None:
+        if self._clock.is_from_before_jump(message.t):
+            self.stream.drop(message.topic, BEFORE_JUMP)
+            return
+        if message.readings is not None:
+            self._heard_at = time.monotonic()
+            if waited > _LONGEST_WAIT and self._clock.is_behind():
+                self.stream.drop(message.topic, OVERLOAD)
+                return
+        was_prepared = self.stream.is_prepared or self.stream.estimator.time is None
+        self._published, started = None, time.perf_counter()
+        self.stream.push(message)
+        if self._published:
+            preparation, estimation = self._preparation_time, self._finished_at - started
+            self._preparation_time = 0.0
+            self._publishers.publish_details(
+                *self._published, preparation, estimation, was_prepared
+            )
+            self.health.note_sample(preparation, estimation, was_prepared)
+        if not self.stream.is_prepared:
+            self._timers[0].reset()
+
+    def _prepare(self) -> None:
+        self._timers[0].cancel()
+        started = time.perf_counter()
+        self.stream.prepare()
+        self._preparation_time += time.perf_counter() - started
+
+    def _predict(self) -> None:
+        now = self._clock.now()
+        # While a backlog is worked off, the sensors only seem silent.
+        if now is not None and time.monotonic() - self._heard_at > _PREDICTION_PERIODS[0]:
+            self._published = None
+            self.stream.predict(seconds(now))
+            self.health.predictions += self._published is not None
+
+    def _discover(self) -> None:
+        if all([source.connect() for source in self._sources]):  # noqa: C419 - each must run
+            self._timers[2].cancel()
+
+    def _report(self) -> None:
+        for source in self._sources:
+            source.connect()
+        self.health.publish(has_clock=self._clock.now() is not None)
+
+    def _guarded(self, task: Callable[[], None]) -> Callable[[], None]:
+        def run() -> None:
+            try:
+                if self._timers:
+                    task()
+            except Exception as error:
+                self._survive(error)
+
+        return run
+
+    def _survive(self, error: Exception) -> None:
+        """No message and no fault of the model may end the node."""
+        is_expected = isinstance(error, MheError)
+        self.health.note_error(str(error) if is_expected else repr(error), not is_expected)

@@ -1,0 +1,1 @@
+"""Runs of a model with noise, and their truth."""

@@ -1,0 +1,39 @@
+"""A simulated run as the CSV file that the same configuration reads."""
+
+import csv
+from collections.abc import Iterable
+from pathlib import Path
+
+from mhe_ros.config.records import SECONDS_IN, Config, Measurement
+from mhe_ros.errors import ConfigError
+from mhe_ros.logs.truth import TRUTH_SUFFIX
+from mhe_ros.logs.writing import as_text, table_writer
+from mhe_ros.simulation.simulator import Moment
+
+
+def write_log(config: Config, moments: Iterable[Moment], path: Path) -> None:
+    """Signals with a `where` or a `delay` of their own get rows of their own."""
+    if path.suffix in (".mcap", ".db3", ".bag"):
+        raise ConfigError(f"{path}: a simulated log is a CSV file")
+    time, truths = config.time or "time", [name + TRUTH_SUFFIX for name in config.names]
+    groups: dict[tuple[float, tuple[tuple[str, float | str], ...]], list[int]] = {(0.0, ()): []}
+    columns = [time]
+    for slot, source in enumerate(signal.source for signal in config.signals):
+        groups.setdefault((source.delay, tuple(source.where.items())), []).append(slot)
+        columns += [*source.where, source.column, *filter(None, [source.std_column])]
+    columns, signals = list(dict.fromkeys(columns + truths)), config.signals
+    with table_writer(path, columns) as file:
+        writer = csv.DictWriter(file, columns, lineterminator="\n")
+        for moment in moments:
+            values = [*moment.inputs.tolist(), *moment.readings.tolist()]
+            for (delay, where), slots in groups.items():
+                row = {k: as_text(v) if isinstance(v, str) else v for k, v in where}
+                row[time] = f"{(moment.t + delay) / SECONDS_IN[config.time_unit or 's']:.15g}"
+                if not delay and not where:
+                    row |= zip(truths, moment.truth.tolist(), strict=True)
+                for slot in slots:
+                    signal, source = signals[slot], signals[slot].source
+                    row[source.column] = (values[slot] - source.offset) / source.scale
+                    if source.std_column and isinstance(signal, Measurement):
+                        row[source.std_column] = signal.std / abs(source.scale)
+                writer.writerow(row)

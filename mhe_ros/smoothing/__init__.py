@@ -1,0 +1,1 @@
+"""Estimates from the whole of a log."""

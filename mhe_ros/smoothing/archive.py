@@ -1,0 +1,112 @@
+"""An estimator that keeps every node that leaves its window, for smoothing afterwards."""
+
+import math
+from array import array
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mhe_ros.assembly import assemble
+from mhe_ros.config.records import Config
+from mhe_ros.estimator.estimator import Estimator
+from mhe_ros.estimator.priors import Prior
+from mhe_ros.jit.views import Matrix, Vector
+from mhe_ros.solver.records import Problem
+from mhe_ros.solver.solver import Solver, State
+
+_FIELDS = ("time", "max_step", "point", "algebraic", "reading", "sigma", "use")
+
+
+@dataclass
+class Segment:
+    """The nodes from one start of the estimator to the next."""
+
+    prior: Prior
+    size: int = 0
+    inputs: "array[float]" = field(
+        default_factory=lambda: array("d")
+    )  # rows of time, values, stamps
+    nodes: dict[str, bytearray] = field(default_factory=lambda: {n: bytearray() for n in _FIELDS})
+    # By node: what its readings and all earlier ones say of the next node's parameters, as the
+    # mean and then a root. The nodes of the last window have none, but `final`.
+    parameters: "array[float]" = field(default_factory=lambda: array("d"))
+    final: Matrix = field(default_factory=lambda: np.zeros((0, 0)))
+
+    def column(self, name: str) -> Matrix:
+        kind = np.int64 if name == "use" else np.float64
+        rows: Any = np.frombuffer(self.nodes[name], kind)
+        return rows.reshape(self.size, -1)
+
+
+class ArchivingSolver(Solver):
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.segments: list[Segment] = []
+        self._shift, self.shift = self.shift, self._archive_and_shift
+
+    def close_segment(self) -> None:
+        for k in range(self.window.size):
+            self._archive(k)
+        if self.window.size:
+            result = self.problem.result
+            self.segments[-1].final = self._of_parameters(result.values, result.root)
+            # An input that looks ahead needs its values from the end on, too.
+            history, end = self.problem.inputs, self.window.time[self.window.size - 1]
+            for i in range(history.time[: history.count].searchsorted(end), history.count):
+                self._archive_inputs(history.time[i], i)
+        self.window.size = self.window.expired = 0
+
+    def empty_window(self, mean: Vector, root: Matrix) -> None:
+        self.close_segment()
+        self.segments = [*(s for s in self.segments if s.size), Segment((mean.copy(), root.copy()))]
+        super().empty_window(mean, root)
+
+    def restore(self, state: State) -> None:
+        if not state["window.size"]:
+            ns = self.problem.plant.ns
+            self.empty_window(
+                state["window.arrival_mean"][:ns], state["window.arrival_root"][:, :ns]
+            )
+        super().restore(state)
+
+    def _archive_and_shift(self, arriving: int) -> int:
+        if self.window.expired:
+            self._archive(0)
+            prior = self._of_parameters(self.window.arrival_mean, self.window.arrival_root)
+            self.segments[-1].parameters.frombytes(prior.tobytes())
+        first: int = self._shift(arriving)
+        return first
+
+    def _archive(self, k: int) -> None:
+        window, history, segment = self.window, self.problem.inputs, self.segments[-1]
+        times, t = history.time[: history.count], window.time[k]
+        if not segment.size:
+            self._archive_inputs(-math.inf, int(times.searchsorted(t)) - 1)
+        if k + 1 < window.size:
+            for i in range(
+                times.searchsorted(t, "right") - 1, times.searchsorted(window.time[k + 1])
+            ):
+                self._archive_inputs(max(times[i], t), i)
+        for name, stored in segment.nodes.items():
+            stored += getattr(window, name)[k].tobytes()
+        segment.size += 1
+
+    def _of_parameters(self, mean: Vector, root: Matrix) -> Matrix:
+        parameters = slice(self.problem.plant.nx, self.problem.plant.ns)
+        return np.column_stack([mean[parameters], root[parameters]])
+
+    def _archive_inputs(self, t: float, row: int) -> None:
+        history = self.problem.inputs
+        self.segments[-1].inputs.extend([t, *history.value[row], *history.stamp[row]])
+
+
+class ArchivingEstimator(Estimator):
+    def _solver_for(self, config: Config) -> Solver:
+        self._archive = ArchivingSolver(assemble(config))
+        return self._archive
+
+    def take_segments(self) -> list[Segment]:
+        """This ends the estimator's run."""
+        self._archive.close_segment()
+        return [segment for segment in self._archive.segments if segment.size]

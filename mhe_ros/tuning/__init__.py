@@ -1,0 +1,1 @@
+"""`mhe-ros tune`: noise levels and correlation times from logs."""

@@ -1,0 +1,140 @@
+"""Running an estimator over the runs under given levels, here or in worker processes."""
+
+import functools
+import math
+import time
+import uuid
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from enum import Enum
+from pathlib import Path
+from typing import NamedTuple
+
+import joblib
+import numpy as np
+
+from mhe_ros.config.parse import load_config
+from mhe_ros.config.records import Config, with_method
+from mhe_ros.config.variables import DEFAULT_GATE
+from mhe_ros.document.range import Range
+from mhe_ros.estimator.estimator import Estimator, inside_of
+from mhe_ros.estimator.results import Estimate, parts_of
+from mhe_ros.estimator.status import OK, words_of
+from mhe_ros.jit.views import Matrix, Vector
+from mhe_ros.logs.runs import Run
+from mhe_ros.stream.message import rows_with_values
+from mhe_ros.tuning.levels import with_levels
+
+# What a sample costs at which the estimator lost its way, so that losing it never pays.
+LOST = 1e4
+_HORIZON = 20
+
+
+class Kind(Enum):
+    FILTER = "an EKF without gates or robust losses, which is quick and smooth in the levels"
+    CONFIGURED = "the user's method"
+    UNBOUNDED = "that, without the bounds on errors by which a withheld reading would still act"
+
+
+class Innovations(NamedTuple):
+    """A row for each sample."""
+
+    errors: Matrix
+    stds: Matrix
+    cost: Vector  # minus the log-likelihood, but for a constant
+    values: Matrix  # the estimates
+    value_stds: Matrix
+
+
+class Passes:
+    """Makes the passes of one tuning job."""
+
+    def __init__(self, config: Config, runs: Sequence[Run], tick: Callable[[int], object]) -> None:
+        self.config, self._job, self._tick = config, uuid.uuid4(), tick
+        self._starts = [good_start(config, run) for run in runs]
+        self._parallel = joblib.Parallel(1)
+
+    def seconds(self, runs: Sequence[Run]) -> float:
+        """How long the filter takes for these, once it is compiled."""
+        self([{}], [run.first(2) for run in runs])
+        started = time.perf_counter()
+        self([{}], runs)
+        return time.perf_counter() - started
+
+    def use_workers(self, count: int) -> None:
+        self._parallel = joblib.Parallel(count)
+
+    def __call__(
+        self, points: Sequence[Mapping[str, float]], runs: Sequence[Run], kind: Kind = Kind.FILTER
+    ) -> list[list[Innovations]]:
+        """For each set of levels, the innovations of each run."""
+        task, file = joblib.delayed(innovations), self.config.files[0].absolute()
+        starts = self._starts if kind is Kind.FILTER else [{}] * len(runs)
+        results = self._parallel(
+            task(file, self._job, levels, start, run, kind)
+            for levels in points
+            for start, run in zip(starts, runs, strict=True)
+        )
+        self._tick(len(points))
+        return [results[i : i + len(runs)] for i in range(0, len(results), len(runs))]
+
+
+def estimates_along(estimator: Estimator, run: Run) -> list[Estimate]:
+    has_inputs, has_stds = rows_with_values(run.inputs), rows_with_values(run.stds)
+    estimates = []
+    for k, (t, is_sample) in enumerate(zip(run.t.tolist(), run.is_sample.tolist(), strict=True)):
+        if has_inputs[k]:
+            estimator.set_input(t, run.inputs[k])
+        if is_sample:
+            estimates.append(
+                estimator.estimate(run.readings[k], t, None, run.stds[k] if has_stds[k] else None)
+            )
+    return estimates
+
+
+def good_start(config: Config, run: Run) -> dict[str, float]:
+    """The first states as one window sees them. From a poor prior a filter may not recover."""
+    estimator = Estimator(config.model, with_method(config, "converged", 21, config.method.starts))
+    estimates_along(estimator, run.first(20))
+    inside_of(estimator).settle()
+    return dict(zip(config.names, estimator.window().x[0].tolist(), strict=False))
+
+
+@functools.lru_cache(maxsize=len(Kind))
+def _estimator_of(config_file: Path, job: object, kind: Kind) -> tuple[Estimator, Config]:
+    config = load_config(config_file)
+    # A limit on time would make the result depend on the machine's load.
+    config = replace(config, method=replace(config.method, time_limit=math.inf))
+    if kind is Kind.FILTER:
+        plain = [replace(m, loss="quadratic", gate=DEFAULT_GATE) for m in config.measurements]
+        config = with_method(replace(config, measurements=plain), "ekf", 0)
+    elif config.method.name == "full_information":  # Its time grows with the square of the run.
+        config = with_method(config, "converged", _HORIZON, config.method.starts)
+    if kind is Kind.UNBOUNDED:
+        sensors = [replace(m, error_bounds=Range()) for m in config.measurements]
+        config = replace(config, measurements=sensors)
+    return Estimator(config.model, config), config
+
+
+def innovations(
+    config_file: Path,
+    job: object,
+    levels: Mapping[str, float],
+    start: Mapping[str, float],
+    run: Run,
+    kind: Kind = Kind.FILTER,
+) -> Innovations:
+    """It takes a file so that it can run in a worker, which keeps the estimator for one `job`."""
+    estimator, config = _estimator_of(config_file, job, kind)
+    estimator.reset()
+    inside_of(estimator).retune(with_levels(config, levels))
+    if start and "initial" not in config.covariances:
+        estimator.set_state(start)
+    estimates = estimates_along(estimator, run)
+    parts = parts_of(estimates)
+    nis, _, log_determinant = parts["statistics"].T
+    losses = {"restarted", "model_failed", *["gated"] * (kind is Kind.FILTER)}
+    is_lost = [e.status != OK and not losses.isdisjoint(words_of(e.status)) for e in estimates]
+    cost = np.where(is_lost, LOST, (nis + log_determinant) / 2)
+    columns = parts["innovation"], parts["innovation_std"], cost
+    return Innovations(*(part.copy() for part in (*columns, parts["values"], parts["std"])))
