@@ -66,6 +66,7 @@ def assemble(config: Config) -> Problem:
         wraps=np.array(wraps + [False] * len(config.parameters)),
     )
     problem.refines_steps = int(config.refines_steps)
+    problem.is_guarded = int(config.method.safeguards)
     return problem
 
 

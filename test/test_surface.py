@@ -19,7 +19,7 @@ from support.files import ROOT
 
 FIXTURES = sorted((ROOT / "test" / "fixtures").iterdir())
 FORMER_DEFAULTS = {"format_1": "process_noise: additive\n"}
-SOURCE = "column topic field where scale offset delay stamp qos"
+SOURCE = "column topic field where scale offset delay stamp stamp_unit valid qos"
 ESTIMATED = "initial std noise min max"
 
 
@@ -87,7 +87,7 @@ def test_configuration_keys(monkeypatch):
     expected = {
         "": """model horizon period method arrival objective delta integrator starts tolerance
             max_iterations time_limit prior_update nu max_samples time time_unit timeout jump_limit
-            process_noise safeguards
+            process_noise safeguards max_delay on_clock_jump
             states algebraics parameters disturbances inputs measurements covariances publish""",
         "integrator": "method substeps",
         "covariances": "initial process disturbance measurement",
@@ -95,7 +95,7 @@ def test_configuration_keys(monkeypatch):
         "parameters.drain": ESTIMATED,
         "algebraics.flow": "initial min max",
         "disturbances.rain": "std min max",
-        "inputs.pump": f"{SOURCE} initial noise hold",
+        "inputs.pump": f"{SOURCE} initial noise hold timeout fallback",
         "measurements.gauge": f"""{SOURCE} std error_min error_max loss loss_scale gate std_column
             std_field variance_field correlation_time saturates""",
         "publish[0]": "type topic value",
@@ -131,7 +131,7 @@ def test_flags():
     }
     assert found == {
         "demo": "-o --output --seed",
-        "replay": "config logs -o --output --report --truth --smooth --each --jobs",
+        "replay": "config logs -o --output --report --truth --smooth --each --jobs --namespace --remap",
         "simulate": "config -o --output --samples --seed --input --set --random-start",
         "check": "config logs",
         "tune": "config logs -o --output --hold --samples --jobs --truth",

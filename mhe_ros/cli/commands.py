@@ -29,7 +29,8 @@ def replay(arguments: Namespace) -> int:
     if arguments.jobs and not arguments.each:
         raise ConfigError("--jobs needs --each: logs that merge by time are one run")
     config = load_config(arguments.config)
-    job = Job(arguments.logs, arguments.output, arguments.report, arguments.truth, arguments.smooth)
+    files = arguments.logs, arguments.output, arguments.report, arguments.truth
+    job = Job(*files, arguments.smooth, arguments.namespace, arguments.remap)
     if not arguments.each:
         return printing.print_replay(job, replay(config, job))
     from mhe_ros.replay.batch import replay_each

@@ -71,6 +71,10 @@ def build_parser() -> argparse.ArgumentParser:
     add("--smooth", action="store_true", help="estimate each sample from the whole log")
     add("--each", action="store_true", help="each log is a run of its own, written to OUT/LOG.csv")
     add("--jobs", type=_whole(1), help=f"with --each: {jobs}")
+    add("--namespace", default="", metavar="NS", help="resolve topics as a node there would")
+    add(
+        "--remap", action="append", default=[], metavar="FROM:=TO", help="use one topic for another"
+    )
 
     add = command("simulate", "Write a noisy log with its truth, from the model.")
     add(*output, type=Path, metavar="LOG.csv", required=True)

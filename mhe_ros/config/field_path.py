@@ -1,5 +1,6 @@
 """The syntax of a path into a message: `twist.twist.linear.x`, `data[2]`, `position[elbow]`."""
 
+import functools
 import re
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ class Step(NamedTuple):
     entry: int | str | None  # a place in the field's array, or the name of an entry
 
 
+@functools.lru_cache(maxsize=1024)
 def parse_path(text: str) -> tuple[Step, ...]:
     """Raises ValueError, which says where the path goes wrong."""
     text, steps, at = text.strip(), list[Step](), 0

@@ -97,6 +97,8 @@ def parse_config(
         time_unit=top.choice("time_unit", list(SECONDS_IN), "") or None,
         timeout=_duration(top, "timeout", infinite=True),
         jump_limit=_duration(top, "jump_limit", infinite=True),
+        max_delay=top.number("max_delay", 0.0, least=0) if top.has("max_delay") else None,
+        on_clock_jump=top.choice("on_clock_jump", ("auto", "reset", "keep"), "auto"),
         publish=parse_publish(top, [v.name for v in estimated + algebraics]),
         files=(),
     )

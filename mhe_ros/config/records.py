@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from mhe_ros.config.catalogue import METHODS, MethodKind
+from mhe_ros.config.conditions import Condition
 from mhe_ros.declaration.model import Model
 from mhe_ros.document.range import Range
 from mhe_ros.jit.views import Matrix
@@ -29,13 +30,15 @@ class Source:
     """Where a signal comes from: value = scale · raw + offset, at its stamp minus `delay`."""
 
     column: str
-    where: dict[str, float | str] = field(default_factory=dict)
+    where: dict[str, Condition] = field(default_factory=dict)
     scale: float = 1.0
     offset: float = 0.0
     delay: float = 0.0
     topic: str | None = None
     field: str | None = None
-    stamp: str = "header"
+    stamp: str = "header"  # or "receive", or the path of a field
+    stamp_unit: str | None = None
+    valid: Range = Range()
     qos: str = "auto"
     std_column: str | None = None
     std_field: str | None = None
@@ -49,6 +52,8 @@ class Input:
     source: Source
     noise: float | None = None
     hold: str = "after"
+    timeout: float | None = None
+    fallback: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -106,8 +111,11 @@ class Config:
     time_unit: str | None
     timeout: float | None
     jump_limit: float | None
+    max_delay: float | None
+    on_clock_jump: str
     publish: list[Publication]
     files: tuple[Path, ...]  # the configuration's and the model's, which no output may replace
+    node: str = "/mhe"  # the full name under which a replay resolves topics
 
     @property
     def estimated(self) -> list[Variable]:

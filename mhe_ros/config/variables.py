@@ -1,14 +1,12 @@
 """The sections that describe the model's variables and sensors."""
 
 import math
-from collections.abc import Sequence
 
-from mhe_ros.config.field_path import parse_path
-from mhe_ros.config.records import Input, Measurement, Source, Variable
+from mhe_ros.config.records import Input, Measurement, Variable
+from mhe_ros.config.source import parse_source
 from mhe_ros.declaration.model import Model, names_of
 from mhe_ros.document.range import Range
-from mhe_ros.document.section import Section, as_number
-from mhe_ros.publications.base import parse_topic
+from mhe_ros.document.section import Section
 
 # Either scale costs 5 % of the efficiency of least squares on Gaussian noise.
 LOSS_SCALES = {"quadratic": 1.0, "huber": 1.345, "cauchy": 2.385}
@@ -96,7 +94,14 @@ def parse_inputs(top: Section, model: Model) -> list[Input]:
         initial = entry.number("initial", 0.0) if entry.has("initial") else None
         noise = entry.number("noise", 0.0, least=0) if entry.has("noise") else None
         hold = entry.choice("hold", HOLDS, "after")
-        inputs.append(Input(name, initial, _source(entry, name, ()), noise, hold))
+        timeout = entry.number("timeout", 1.0, positive=True, infinite=True)
+        fallback = entry.number("fallback", initial or 0.0)
+        if entry.has("fallback") and not (entry.has("timeout") and timeout < math.inf):
+            entry.fault("fallback", "needs a `timeout`: the silent seconds after which it acts")
+        if entry.has("timeout") and timeout < math.inf and hold != "after":
+            entry.fault("timeout", f"with `hold: {hold}`, the next value says what acted meanwhile")
+        limit, source = timeout if entry.has("timeout") else None, parse_source(entry, name, ())
+        inputs.append(Input(name, initial, source, noise, hold, limit, fallback))
     return inputs
 
 
@@ -119,7 +124,7 @@ def parse_measurements(top: Section, model: Model, std_is_optional: bool) -> lis
             Measurement(
                 name,
                 std=entry.number("std", math.nan, least=0),
-                source=_source(entry, name, ("std_column", "std_field", "variance_field")),
+                source=parse_source(entry, name, ("std_column", "std_field", "variance_field")),
                 error_bounds=entry.range("error_min", "error_max"),
                 loss=loss,
                 loss_scale=entry.number("loss_scale", LOSS_SCALES[loss], positive=True),
@@ -141,44 +146,3 @@ def _saturation(entry: Section, model: Model, name: str) -> Range:
     if is_bounded or entry.has("error_min") or entry.has("error_max"):
         entry.fault("saturates", "a saturated reading's error has no bound, so give only one")
     return limits
-
-
-def _source(entry: Section, name: str, spread_keys: Sequence[str]) -> Source:
-    spreads = {key: entry.text(key) for key in spread_keys}
-    if spreads.get("std_field") and spreads.get("variance_field"):
-        entry.fault("std_field", "give either this or variance_field")
-    for key in ("field", *spread_keys[1:]):
-        if isinstance(path := entry.raw(key), str):
-            try:
-                parse_path(path)
-            except ValueError as error:
-                entry.fault(key, str(error))
-    if (scale := entry.number("scale", 1.0)) == 0:
-        entry.fault("scale", "must not be 0")
-    return Source(
-        column=entry.text("column") or name,
-        where=_where(entry.section("where", "{beacon: 6}")),
-        scale=scale,
-        offset=entry.number("offset", 0.0),
-        delay=entry.number("delay", 0.0),
-        topic=parse_topic(entry),
-        field=entry.text("field"),
-        stamp=entry.choice("stamp", ("header", "receive"), "header"),
-        qos=entry.choice("qos", ("auto", "best_effort", "reliable", "transient_local"), "auto"),
-        **spreads,
-    )
-
-
-def _where(section: Section) -> dict[str, float | str]:
-    conditions: dict[str, float | str] = {}
-    for key, value in section.data.items():
-        section.allow([key])
-        if isinstance(value, bool):
-            conditions[str(key)] = float(value)
-        elif isinstance(value, str):
-            conditions[str(key)] = value
-        elif math.isfinite(as_number(value)):
-            conditions[str(key)] = as_number(value)
-        else:
-            section.fault(key, "expected one number or text to compare with")
-    return conditions

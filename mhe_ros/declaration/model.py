@@ -93,6 +93,7 @@ class Model:
     def output(self, name: str, expr: Any, unit: str = "", angle: bool = False) -> None:
         """Something that a sensor can measure. An angle's residual wraps."""
         self._require_new(name, names_of(self.outputs))
+        self._require_unit(name, unit)
         expression = self._scalar(expr, f"output '{name}'")
         self._refuse_disturbances(expression, f"output '{name}'")
         self.outputs.append(Quantity(name, expression, unit, angle))
@@ -148,6 +149,7 @@ class Model:
 
     def _declare(self, group: list[Quantity], name: str, **details: Any) -> ca.SX:
         self._require_new(name, self._taken)
+        self._require_unit(name, details["unit"])
         symbol = ca.SX.sym(name)
         group.append(Quantity(name, symbol, **details))
         self._symbol_names[symbol.element_hash()] = name
@@ -198,6 +200,13 @@ class Model:
             raise self._error(f"a name must be printable text, not {name!r}")
         if name in taken:
             raise self._error(f"'{name}' is declared twice")
+
+    def _require_unit(self, name: str, unit: Any) -> None:
+        if isinstance(unit, int | float):
+            raise self._error(
+                f"the unit of '{name}' is text, such as 'm', and not {unit!r}. There is no `size=` "
+                "yet: declare each entry of a vector under a name of its own"
+            )
 
     def _number(self, value: Any, label: str) -> float:
         try:

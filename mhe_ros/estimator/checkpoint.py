@@ -23,7 +23,7 @@ from mhe_ros.estimator.progress import Progress
 from mhe_ros.estimator.results import Estimate, Layout, part_of
 from mhe_ros.estimator.timeline import Timeline
 from mhe_ros.files import replacing
-from mhe_ros.solver.records import ABSORBED, BINDING, RELAXED
+from mhe_ros.solver.records import BINDING, RELAXED, STUCK
 from mhe_ros.solver.solver import State
 
 FORMAT, VERSION = "mhe_ros checkpoint", 2
@@ -51,6 +51,7 @@ _ONCE = (
     "is_unsolved",
     "last_read",
     "watch",
+    "repeats",
     "excitation",
     "column_noise",
     "anchor",
@@ -75,6 +76,7 @@ _SINCE_VERSION_2 = {
     "widening": 1.0,
     "last_read": -math.inf,
     "watch": 0.0,
+    "repeats": 0.0,
     "column_noise": 0.0,
     "anchor": math.nan,
     "excitation": math.inf,
@@ -243,7 +245,7 @@ def _state(timeline: Timeline, content: Any, path: Any) -> State:
         and len(times) > 0
         and (np.diff(times) > 0).all()
         and (np.diff(state["window.time"][:size]) > 0).all()
-        and np.isin(state["window.use"], range(ABSORBED + 1)).all()
+        and np.isin(state["window.use"], range(STUCK + 1)).all()
     ):
         raise ValueError("its window is not consistent")
     return state

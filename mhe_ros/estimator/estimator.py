@@ -16,6 +16,7 @@ from mhe_ros.estimator import checkpoint, priors
 from mhe_ros.estimator.channels import Channels, Values
 from mhe_ros.estimator.diagnostics import diagnostics_of, trajectory_of
 from mhe_ros.estimator.inside import Inside
+from mhe_ros.estimator.journal import Journal
 from mhe_ros.estimator.results import Diagnostics, Estimate, Trajectory
 from mhe_ros.estimator.timeline import Timeline
 from mhe_ros.solver.records import LARGEST
@@ -37,7 +38,9 @@ class Estimator:
         if not isinstance(config, Config):
             config = parse_config(config, model)
         self._config, self._timeline = config, Timeline(config, self._solver_for(config))
-        self._inside = Inside(self._timeline)
+        self._journal = Journal(self._timeline)
+        self._inside = Inside(self._timeline, self._journal)
+        self._buffers = self._timeline.problem.sample.whole
         self._untouched = self._timeline.snapshot()
         sample, sensors = self._timeline.problem.sample, self._timeline.layout.sensors
         outputs, inputs = names_of(model.outputs), names_of(model.inputs)
@@ -66,6 +69,8 @@ class Estimator:
         if timeline.is_limited:
             timeline.require_room()
         self._inputs.fill(u)
+        if self._journal.reach:
+            self._journal.turn_page_if_due()
         timeline.prepare(t)
         self._target = t
 
@@ -83,7 +88,10 @@ class Estimator:
         try:
             if stds:
                 self._stds.buffer[:] = stds
+            data = self._journal.reach and self._buffers.tobytes()
             estimate = self._timeline.estimate(target)
+            if isinstance(data, bytes):
+                self._journal.entries.append((target, False, data))
         finally:
             if stds:
                 self._stds.buffer[:] = np.nan
@@ -103,18 +111,26 @@ class Estimator:
         from then on, unless its `hold` says otherwise."""
         t = self._finite_time(t)
         self._stamped.fill(u)
-        self._timeline.record_inputs(t)
+        timeline, journal = self._timeline, self._journal
+        if t < timeline.progress.time and not timeline.covers(t) and journal.reaches(t):
+            journal.go_back([(t, True, self._buffers.tobytes())])
+            return
+        timeline.record_inputs(t)
+        if journal.reach:
+            journal.entries.append((t, True, self._buffers.tobytes()))
+            journal.turn_page_if_due()
 
     def insert(self, t: float, y: Values, std: Values = None) -> Estimate | None:
         """Put late readings at their own time, and return the revised newest estimate.
 
-        None if the window no longer covers `t`, or has readings of these sensors there.
+        None if they are later than `max_delay` allows, or these sensors have been read at `t`.
         """
         t, stds, timeline = self._finite_time(t), self._stds.parse(std), self._timeline
         if t > timeline.progress.time:
             raise DataError(f"t = {t:.12g} is not late; use step()")
         self._readings.fill(y)
-        if not timeline.covers(t):
+        is_covered = timeline.covers(t)
+        if not (is_covered or self._journal.reaches(t)):
             return None
         pending, self._inputs.buffer[:], self._stds.buffer[:] = (
             self._inputs.buffer.copy(),
@@ -122,7 +138,12 @@ class Estimator:
             stds,
         )
         try:
-            return timeline.insert(t)
+            entry = t, False, self._buffers.tobytes()
+            if not is_covered:
+                return self._journal.go_back([entry])[0][0]
+            if (estimate := timeline.insert(t)) and self._journal.reach:
+                self._journal.entries.append(entry)
+            return estimate
         finally:
             self._inputs.buffer[:], self._stds.buffer[:] = pending, np.nan
 
@@ -131,9 +152,11 @@ class Estimator:
         t, timeline = self._later_time(t), self._timeline
         timeline.phases.settle()
         before, target, pending = timeline.snapshot(), self._target, self._inputs.buffer.copy()
+        reach, self._journal.reach = self._journal.reach, 0.0
         try:
             return self.step(t, None)
         finally:
+            self._journal.reach = reach
             timeline.restore(before)
             self._target, self._inputs.buffer[:] = target, pending
 
@@ -148,6 +171,7 @@ class Estimator:
     def reset(self) -> None:
         """Forget all samples and inputs, and go back to the configured prior."""
         self._timeline.restore(self._untouched)
+        self._journal.begin()
         self._target = None
 
     def set_state(
@@ -166,6 +190,7 @@ class Estimator:
         self._inputs.fill(None)
         self._target = None
         timeline.start_from(prior)
+        self._journal.begin()
 
     @property
     def noise(self) -> dict[str, float]:
@@ -175,6 +200,7 @@ class Estimator:
     def set_noise(self, levels: Mapping[str, float]) -> None:
         """Change some of `noise`. The window is weighted anew at the next sample."""
         self._timeline.retune(with_noise_levels(self._timeline.config, levels))
+        self._journal.begin()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a checkpoint. The file is replaced at once or not at all."""
@@ -183,6 +209,7 @@ class Estimator:
     def load(self, path: str | os.PathLike[str]) -> None:
         """Go on from a checkpoint of the same model."""
         checkpoint.load(self._timeline, self._config, path)
+        self._journal.begin()
         self._target = None
 
     def _solver_for(self, config: Config) -> Solver:

@@ -1,6 +1,7 @@
 """Predictions while the sensors are silent."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 from mhe_ros.assembly import assemble
@@ -26,10 +27,13 @@ class Forecast:
             self._branch.problem.sample.stamped_inputs[:] = values
             self._branch.record_inputs(t)
 
-    def at(self, t: float) -> Estimate:
-        """`t` is after the estimator's newest sample, and after the last prediction."""
+    def at(self, t: float, fallbacks: Iterable[tuple[float, Vector]]) -> Estimate:
+        """`t` is after the estimator's newest sample, and after the last prediction. `fallbacks`
+        are stamped inputs that the estimator has not been given yet."""
         if not self.is_running:
             self._branch_off()
+        for stamp, values in fallbacks:
+            self.set_input(stamp, values)
         return self._branch.estimate(t)
 
     def _branch_off(self) -> None:

@@ -1,17 +1,25 @@
 """What the stream, the node and the tools may know of an estimator, beyond what users may."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
 from mhe_ros.config.records import Config
 from mhe_ros.estimator import diagnostics
 from mhe_ros.estimator.forecast import Forecast
+from mhe_ros.estimator.journal import FIRST_REACH, Entry, Journal
 from mhe_ros.estimator.results import Estimate
 from mhe_ros.estimator.timeline import Timeline
 from mhe_ros.jit.views import Vector
 from mhe_ros.solver.records import BINDING
 from mhe_ros.solver.solver import Solver
 
+Late = tuple[float, Vector | None, Vector | None, Vector | None]  # t, inputs, readings, stds
+
 
 class Inside:
-    def __init__(self, timeline: Timeline) -> None:
+    def __init__(self, timeline: Timeline, journal: Journal) -> None:
+        self._journal = journal
         self._timeline, self._progress, self._phases = timeline, timeline.progress, timeline.phases
 
     @property
@@ -59,8 +67,37 @@ class Inside:
         self._phases.settle()
 
     def covers(self, t: float) -> bool:
-        """Whether late data can still act at their time."""
+        """Whether the window can take late data at their time."""
         return self._timeline.covers(t)
+
+    def expect_late_data(self) -> None:
+        """Keep the journal from now on, so that the first late ones are not lost."""
+        if not self._journal.reach:
+            self._journal.extend_to(FIRST_REACH)
+
+    def reaches(self, t: float) -> bool:
+        """Whether `go_back` can take data that the window cannot."""
+        return self._journal.reaches(t)
+
+    def why_too_late(self, t: float) -> str:
+        return self._journal.advice(t)
+
+    def go_back(self, data: Sequence[Late]) -> tuple[list[Estimate | None], int]:
+        """For each, the newest estimate if its readings were used. And the entries done again."""
+        blank, sensors = np.full(len(self.config.inputs), np.nan), len(self.config.measurements)
+        entries: list[Entry] = []
+        for t, *parts in data:
+            inputs = blank if parts[0] is None else parts[0]
+            readings, stds = (np.full(sensors, np.nan) if p is None else p for p in parts[1:])
+            buffers = np.concatenate([blank, inputs, readings, stds]).tobytes()
+            entries += [(t, True, buffers)] * (parts[0] is not None)
+            entries += [(t, False, buffers)] * (not np.isnan(readings).all())
+        if not entries:
+            return [None] * len(data), 0
+        estimates, work = self._journal.go_back(entries)
+        of_readings = iter(e for e, entry in zip(estimates, entries, strict=True) if not entry[1])
+        has_readings = (r is not None and not np.isnan(r).all() for _, _, r, _ in data)
+        return [next(of_readings) if has else None for has in has_readings], work
 
     def is_new_sample(self, t: float) -> bool:
         """Whether the model has moved on by then. A discrete one does so in steps."""
@@ -81,6 +118,7 @@ class Inside:
     def retune(self, config: Config) -> None:
         """Go on with the noise levels and correlation times of `config`."""
         self._timeline.retune(config)
+        self._journal.begin()
 
     def active_limits(self) -> list[str]:
         return self._timeline.status.limit_names(BINDING)

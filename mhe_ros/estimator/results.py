@@ -143,6 +143,18 @@ def at_time(estimate: Estimate, t: float) -> Estimate:
     return Estimate(estimate._layout, t, estimate._data, estimate.status)
 
 
+def with_status(estimate: Estimate, status: str) -> Estimate:
+    return Estimate(estimate._layout, estimate.t, estimate._data, status)
+
+
+def with_readings_of(estimate: Estimate, late: Estimate) -> Estimate:
+    """With the innovations and the status of an earlier one."""
+    data, layout = np.frombuffer(estimate._data).copy(), estimate._layout
+    for part in ("innovation", "innovation_std"):
+        data[layout.slices[part]] = late._part(part)
+    return Estimate(layout, estimate.t, data.tobytes(), late.status)
+
+
 def without_readings(estimate: Estimate, t: float, status: str) -> Estimate:
     data, layout = np.frombuffer(estimate._data).copy(), estimate._layout
     for part, blank in (("innovation", np.nan), ("innovation_std", np.nan), ("statistics", 0)):

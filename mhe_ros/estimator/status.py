@@ -19,7 +19,8 @@ from mhe_ros.solver.records import NOT_FINITE, QP_FAILED, Problem
 
 logger = logging.getLogger("mhe_ros")
 
-OK, RECOVERED = "ok", "recovered"
+OK, RECOVERED, GAP = "ok", "recovered", "gap"
+_OF_SIGNALS = ("inconsistent", "stuck", "silent")
 
 _WORDS = {
     records.PREDICTED: "predicted",
@@ -52,11 +53,16 @@ def words_of(status: str) -> list[str]:
 
 
 def events_of(status: str) -> list[str]:
-    """The same, but with an event of its own for each inconsistent sensor."""
+    """The same, but with an event of its own for each signal that is at fault for long."""
     events = []
     for word, _, names in (part.partition(": ") for part in status.split("; ")):
-        events += [f"{word}: {n}" for n in names.split(", ")] if word == "inconsistent" else [word]
+        events += [f"{word}: {n}" for n in names.split(", ")] if word in _OF_SIGNALS else [word]
     return events
+
+
+def joined(first: str, second: str) -> str:
+    parts = dict.fromkeys(part for part in f"{first}; {second}".split("; ") if part != OK)
+    return "; ".join(parts) or OK
 
 
 class StatusWriter:
@@ -78,6 +84,11 @@ class StatusWriter:
             if flags & flag:
                 sensors = np.flatnonzero(self._problem.window.use[node] == use)
                 parts.append(f"{word}: " + ", ".join(self._sensors[j] for j in sensors))
+        if flags & records.SAW_STUCK:
+            window = self._problem.window
+            enough, run = window.repeats[:, records.ENOUGH], window.repeats[:, records.RUN]
+            are_stuck = ((enough > 0) & (run >= enough)) | (window.use[node] == records.STUCK)
+            parts.append("stuck: " + ", ".join(itertools.compress(self._sensors, are_stuck)))
         if flags & records.INCONSISTENT:
             alarms = self._problem.window.watch[:, records.ALARM].tolist()
             parts.append("inconsistent: " + ", ".join(itertools.compress(self._sensors, alarms)))

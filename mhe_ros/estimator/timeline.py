@@ -10,6 +10,7 @@ from mhe_ros.config.records import Config
 from mhe_ros.errors import DataError
 from mhe_ros.estimator import beginning, priors
 from mhe_ros.estimator.gaps import Gaps
+from mhe_ros.estimator.jumps import veto_jumps
 from mhe_ros.estimator.phases import Phases
 from mhe_ros.estimator.progress import Progress
 from mhe_ros.estimator.recovery import Recovery
@@ -18,7 +19,7 @@ from mhe_ros.estimator.results import Estimate, Layout, at_time, without_reading
 from mhe_ros.estimator.status import OK, RECOVERED, StatusWriter
 from mhe_ros.estimator.step_grid import StepGrid
 from mhe_ros.methods.flags import RESTARTED, UNUSABLE
-from mhe_ros.solver.records import ABSENT, AFTER, INCONSISTENT, LARGEST, PREDICTED
+from mhe_ros.solver.records import ABSENT, AFTER, INCONSISTENT, LARGEST, PREDICTED, SAW_GATED
 from mhe_ros.solver.shooting import MOST_STEPS
 from mhe_ros.solver.solver import Solver, State
 
@@ -74,6 +75,8 @@ class Timeline:
         if (anew := self._recovery.restart_if_lost(self.config, t, flags)) is not None:
             flags, node = anew, 0
         status = self.status.describe(flags, t, node)
+        if flags & SAW_GATED and self.config.method.safeguards:
+            veto_jumps(self.solver, node)
         if flags & INCONSISTENT and self._recovery.replace_if_refuted():
             status = f"{RECOVERED}; {status}"
         self._gaps.learn_interval(t)
@@ -141,7 +144,12 @@ class Timeline:
     def covers(self, t: float) -> bool:
         window = self.solver.window
         is_leaving = self.phases.method.solves_ahead and window.size > self.problem.horizon
-        return bool(window.size and window.time[window.expired or int(is_leaving)] <= t)
+        is_allowed = (
+            self.config.max_delay is None or self.progress.time - t <= self.config.max_delay
+        )
+        return bool(
+            is_allowed and window.size and window.time[window.expired or int(is_leaving)] <= t
+        )
 
     def insert(self, t: float) -> Estimate | None:
         """Take the readings in the buffer at a time that the window covers. None if it has them."""

@@ -11,7 +11,7 @@ from mhe_ros.config.records import Config, Input
 from mhe_ros.errors import DataError
 from mhe_ros.jit.views import Vector
 from mhe_ros.logs.formats import open_log
-from mhe_ros.stream.message import Message
+from mhe_ros.stream.message import Message, arrival
 
 logger = logging.getLogger("mhe_ros")
 
@@ -40,7 +40,7 @@ class Recording:
 
     def messages(self, drop: Callable[[str, str], None] = lambda *_: None) -> Iterator[Message]:
         streams = [log.messages(drop) for log in self._logs]
-        merged = streams[0] if len(streams) == 1 else heapq.merge(*streams, key=_arrival)
+        merged = streams[0] if len(streams) == 1 else heapq.merge(*streams, key=arrival)
         pending: list[Message] = []
         for message in merged:
             if pending and (message.t != pending[0].t or message.received is not None):
@@ -65,10 +65,6 @@ class Recording:
             if whys and all(whys):
                 reasons[signal.name] = str(whys[0])
         return reasons
-
-
-def _arrival(message: Message) -> float:
-    return message.t if message.received is None else message.received
 
 
 def _joined(first: Message, second: Message) -> Message | None:

@@ -9,8 +9,8 @@ import numpy as np
 from mhe_ros.config.records import Config
 from mhe_ros.jit.views import Matrix, Vector
 from mhe_ros.solver.records import LARGEST
+from mhe_ros.stream.clocks import Clocks
 from mhe_ros.stream.message import Message
-from mhe_ros.stream.stamps import StampGuard
 
 
 class Run(NamedTuple):
@@ -37,19 +37,13 @@ class Run(NamedTuple):
 def run_of(messages: Iterable[Message], config: Config, most_samples: int) -> Run:
     """The first samples, without those that the node would drop, and with late ones in place."""
     kept: list[Message] = []
-    guard = StampGuard(
-        config.jump_limit or max(10.0, 100 * (config.period or 0)), lambda *_: None, kept.clear
-    )
-    samples = 0
+    clocks, samples = Clocks(config, lambda *_: None, kept.clear), 0
     for message in messages:
-        kept += (
-            [message]
-            if message.received is None
-            else guard.admit(message, 20 * (config.period or 1))
-        )
+        kept.extend([message] if message.received is None else clocks.admit(message))
         samples += message.readings is not None
         if samples >= most_samples:
             break
+    kept += clocks.flush()
     t, rows = np.unique([message.t for message in kept], return_inverse=True)
     widths = (len(config.inputs), len(config.measurements), len(config.measurements))
     run = Run(t, *(np.full((len(t), width), np.nan) for width in widths))

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from mhe_ros.config.records import Config, with_method
+from mhe_ros.config.topics import with_names
 from mhe_ros.errors import DataError
 from mhe_ros.estimator.estimator import Estimator, inside_of
 from mhe_ros.estimator.results import Estimate, parts_of
@@ -23,9 +24,10 @@ from mhe_ros.progress_bar import progress
 from mhe_ros.report.findings.evidence import Evidence
 from mhe_ros.report.history import History
 from mhe_ros.report.summary import Summary
-from mhe_ros.smoothing.archive import ArchivingEstimator
+from mhe_ros.smoothing.archive import ArchivingEstimator, Segment
 from mhe_ros.smoothing.smoother import smooth
 from mhe_ros.stream.message import Message
+from mhe_ros.stream.output_clock import OutputClock
 from mhe_ros.stream.stream import Listener, Stream
 
 logger = logging.getLogger("mhe_ros")
@@ -41,10 +43,13 @@ class Job:
     report: Path | None = None
     truth: Path | None = None
     smooth: bool = False
+    namespace: str = ""
+    remaps: Sequence[str] = ()
 
 
 def replay(config: Config, job: Job, shows_progress: bool = True) -> Summary:
     refuse_overwriting([job.output, job.report], [*job.logs, job.truth, *config.files])
+    config = with_names(config, job.namespace, job.remaps)
     recording = Recording(job.logs, config)
     truth = Truth(job.truth, config) if job.truth else None
     history = History(config) if job.report else None
@@ -56,9 +61,7 @@ def replay(config: Config, job: Job, shows_progress: bool = True) -> Summary:
             _feed(stream, recording, history, advance)
         if isinstance(stream.estimator, ArchivingEstimator):
             results.is_smoothing = False
-            for segment in stream.estimator.take_segments():
-                for estimate in smooth(config, segment):
-                    results.on_estimate(estimate, None)
+            _smooth(config, stream.estimator.take_segments(), stream, shows_progress)
         _require_readings(recording, config)
         summary = results.finish(config)
         summary.tallies, summary.seconds = dict(stream.tallies), time.perf_counter() - started
@@ -67,6 +70,17 @@ def replay(config: Config, job: Job, shows_progress: bool = True) -> Summary:
 
         write_report(job.report, job.logs, job.smooth, Evidence(config, summary, history))
     return summary
+
+
+def _smooth(config: Config, segments: Sequence[Segment], stream: Stream, is_shown: bool) -> None:
+    clock = OutputClock() if stream.resets else stream.output_clock  # It knows the last run only.
+    for segment in segments:
+        with progress(None, "smoothing iterations", is_shown) as advance:
+            estimates = smooth(config, segment, lambda: advance(1))
+        with progress(segment.size, "estimates", is_shown) as advance:
+            for estimate in estimates:
+                stream.listener.on_estimate(*clock.stamped(estimate, None))
+                advance(1)
 
 
 def _stream_for(config: Config, results: "_Results", is_smoothing: bool) -> Stream:
@@ -97,7 +111,7 @@ def _feed(
             stream.predict(message.t if message.received is None else message.received)
         if not count & 255:
             advance(256)
-    stream.guard.flush()
+    stream.finish()
 
 
 def _require_readings(recording: Recording, config: Config) -> None:

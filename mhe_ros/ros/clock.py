@@ -14,7 +14,8 @@ _FLUSH = 2.0
 
 
 class ReceiptClock:
-    def __init__(self, node: Any, on_jump_back: Callable[[], None]) -> None:
+    def __init__(self, node: Any, on_jump_back: Callable[[float], bool]) -> None:
+        """`on_jump_back` gets the new time, and says whether a new run begins."""
         self._clock, self._on_jump_back = node.get_clock(), on_jump_back
         self._latest = 0
         self._midpoint, self._flush_until = math.inf, 0.0
@@ -25,12 +26,11 @@ class ReceiptClock:
         if not self._clock.ros_time_is_active:
             return time.time_ns()
         now: int = self._clock.now().nanoseconds
-        if (back := (self._latest - now) / 1e9) > _SMALLEST_JUMP:
+        back, self._latest = (self._latest - now) / 1e9, now
+        if back > _SMALLEST_JUMP and self._on_jump_back(now / 1e9):
             logger.warning("The clock jumped back by %.3f s. Starting anew.", back)
             self._midpoint = now / 1e9 + max(back / 2, min(back, 1.0))
             self._flush_until = time.monotonic() + min(_FLUSH, back / 4)
-            self._on_jump_back()
-        self._latest = now
         return now or None
 
     def at_arrival(self, arrival: int) -> int | None:

@@ -50,7 +50,7 @@ class Health:
 
     def note_readings(self, estimate: Estimate) -> None:
         if estimate.status != OK:
-            self._counts.update(events_of(estimate.status))
+            self._counts.update(e for e in events_of(estimate.status) if not e.startswith("silent"))
         if estimate.t == self._inside.newest:
             nis, count, _ = part_of(estimate, "statistics").tolist()
             kept = _MEMORY**count
@@ -111,7 +111,11 @@ class Health:
         return texts
 
     def _warnings(self, recent: Counter[str]) -> list[str]:
-        texts = list(self._stream.guard.disagreements.values())
+        texts = list(self._stream.clocks.disagreements.values())
+        overdue = self._stream.overdue()
+        for source in self._sources:
+            if names := [s.name for s in source.decoder.signals if s.name in overdue]:
+                texts.append(f"silent: {', '.join(names)}, on {source.topic}")
         if recent["predictions"]:
             texts.append("the sensors are silent, so estimates are predictions")
         topics = {source.topic for source in self._sources}

@@ -10,7 +10,7 @@ from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.exceptions import ParameterException
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 
-from mhe_ros.errors import ConfigError, MheError
+from mhe_ros.errors import ConfigError, MheError, suggest
 from mhe_ros.estimator.estimator import Estimator
 from mhe_ros.ros.relay import Relay
 from mhe_ros.ros.services import Services
@@ -23,11 +23,16 @@ PARAMETERS = {
     "checkpoint": ("", "The file that ~/save writes, and that `configure` resumes if it exists."),
     "checkpoint_period": (0.0, "Seconds between saves, with one more at exit. 0 is off."),
 }
+_OF_RCLPY = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 
 
 class EstimatorNode(LifecycleNode):
     def __init__(self, **options: Any) -> None:
-        super().__init__("mhe", **options)
+        # Declaring them all is the one public way to learn which parameters were given.
+        super().__init__("mhe", automatically_declare_parameters_from_overrides=True, **options)
+        self._given = [n for n in self.get_parameters_by_prefix("") if not n.startswith(_OF_RCLPY)]
+        for name in self._given:
+            self.undeclare_parameter(name)
         self.relay: Relay | None = None
         self._own_services: Services | None = None
         self._noise_keys: list[str] = []
@@ -98,6 +103,11 @@ class EstimatorNode(LifecycleNode):
         for key, level in estimator.noise.items():
             self._declare(key, level, "A standard deviation. It acts from the next sample on.")
             self._noise_keys.append(key)
+        known = [*PARAMETERS, *self._noise_keys, "use_sim_time"]
+        for name in [name for name in self._given if name not in known]:
+            logger.warning(
+                "There is no parameter '%s', so it is ignored; %s", name, suggest(name, known)
+            )
 
     def _declare(self, name: str, default: Any, meaning: str) -> None:
         # Typed by hand, so that 1 is as good as 1.0.

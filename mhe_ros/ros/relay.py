@@ -19,7 +19,6 @@ from mhe_ros.stream.message import (
     BEFORE_JUMP,
     MALFORMED,
     NO_CLOCK,
-    NOT_SELECTED,
     OVERLOAD,
     Message,
     nanoseconds,
@@ -34,6 +33,7 @@ STEADY = Clock(clock_type=ClockType.STEADY_TIME)
 # Seconds after a sample: long enough for the estimate to get out, and for a burst to pass.
 _PREPARATION_DELAY = 0.0005
 _PREDICTION_PERIODS = (0.05, 0.25)
+_LONGEST_COMPANION = 0.1  # that an estimate waits for the other topics of its stamp
 _DISCOVERY_PERIOD, _HEALTH_PERIOD = 0.2, 1.0
 # Readings that have waited so many seconds in the queue are dropped, to catch up.
 _LONGEST_WAIT = 3.0
@@ -47,12 +47,13 @@ class Relay(Listener):
         self._sources = [
             Source(node, d, self._on_message, self.stream.drop) for d in decoders.values()
         ]
-        self._clock = ReceiptClock(node, self.stream.reset)
+        self._clock = ReceiptClock(node, self._on_jump_back)
         self.health = Health(node, self.stream, self._sources)
         self._publishers = Publishers(node, estimator, self.health.note_error)
         self._timers: list[Any] = []
-        self._published: tuple[Estimate, int] | None = None
-        self._preparation_time = self._finished_at = self._heard_at = 0.0
+        self._preparation_time = self._estimation_time = self._heard_at = 0.0
+        self._pushed_at: float | None = None  # while a message is on its way through the stream
+        self._was_prepared, self._is_predicting = True, False
 
     def start(self) -> None:
         shortest, longest = _PREDICTION_PERIODS
@@ -61,6 +62,7 @@ class Relay(Listener):
             (min(max(self.config.period or 0.0, shortest), longest), self._predict),
             (_DISCOVERY_PERIOD, self._discover),
             (_HEALTH_PERIOD, self._report),
+            (_LONGEST_COMPANION, self._release),
         )
         self._timers = [
             self._node.create_timer(period, self._guarded(task), clock=STEADY)
@@ -87,10 +89,18 @@ class Relay(Listener):
             self._timers[0].reset()
 
     def on_estimate(self, estimate: Estimate, stamp: int | None) -> None:
-        self._finished_at = time.perf_counter()
+        if self._pushed_at is not None:
+            self._estimation_time += time.perf_counter() - self._pushed_at
         stamp = nanoseconds(estimate.t) if stamp is None else stamp
         self._publishers.publish_estimate(estimate, stamp)
-        self._published = estimate, stamp
+        if self._is_predicting:
+            self.health.predictions += 1
+            return
+        phases = self._preparation_time, self._estimation_time, self._was_prepared
+        self._preparation_time, self._estimation_time, self._was_prepared = 0.0, 0.0, True
+        self._publishers.publish_details(estimate, stamp, *phases)
+        self.health.note_sample(*phases)
+        self._pushed_at = self._pushed_at and time.perf_counter()
 
     def on_readings(self, message: Message, estimate: Estimate) -> None:
         self.health.note_readings(estimate)
@@ -107,7 +117,7 @@ class Relay(Listener):
                 self.stream.drop(decoder.topic, MALFORMED)
                 raise
             if not decoded:
-                self.stream.drop(decoder.topic, NOT_SELECTED)
+                self.stream.drop(decoder.topic, decoder.why_nothing)
             for part in decoded:
                 self._push(part, (time.time_ns() - arrival) / 1e9)
         except Exception as error:
@@ -122,16 +132,18 @@ class Relay(Listener):
             if waited > _LONGEST_WAIT and self._clock.is_behind():
                 self.stream.drop(message.topic, OVERLOAD)
                 return
-        was_prepared = self.stream.is_prepared or self.stream.estimator.time is None
-        self._published, started = None, time.perf_counter()
-        self.stream.push(message)
-        if self._published:
-            preparation, estimation = self._preparation_time, self._finished_at - started
-            self._preparation_time = 0.0
-            self._publishers.publish_details(
-                *self._published, preparation, estimation, was_prepared
-            )
-            self.health.note_sample(preparation, estimation, was_prepared)
+        was_waiting = self.stream.is_waiting
+        if not was_waiting:
+            self._was_prepared = self.stream.is_prepared or self.stream.estimator.time is None
+        self._pushed_at = time.perf_counter()
+        try:
+            self.stream.push(message)
+            if self.stream.is_waiting:
+                self._estimation_time += time.perf_counter() - self._pushed_at
+                if not was_waiting or self._timers[4].is_canceled():
+                    self._timers[4].reset()
+        finally:
+            self._pushed_at = None
         if not self.stream.is_prepared:
             self._timers[0].reset()
 
@@ -145,9 +157,22 @@ class Relay(Listener):
         now = self._clock.now()
         # While a backlog is worked off, the sensors only seem silent.
         if now is not None and time.monotonic() - self._heard_at > _PREDICTION_PERIODS[0]:
-            self._published = None
-            self.stream.predict(seconds(now))
-            self.health.predictions += self._published is not None
+            if self.stream.is_waiting:
+                return
+            self._is_predicting = True
+            try:
+                self.stream.predict(seconds(now))
+            finally:
+                self._is_predicting = False
+
+    def _release(self) -> None:
+        self._timers[4].cancel()
+        self.stream.release()
+
+    def _on_jump_back(self, t: float) -> bool:
+        if is_loop := self.stream.clocks.is_loop(t):
+            self.stream.reset()
+        return is_loop
 
     def _discover(self) -> None:
         if all([source.connect() for source in self._sources]):  # noqa: C419 - each must run

@@ -4,6 +4,7 @@ import csv
 from collections.abc import Iterable
 from pathlib import Path
 
+from mhe_ros.config.conditions import example_of
 from mhe_ros.config.records import SECONDS_IN, Config, Measurement
 from mhe_ros.errors import ConfigError
 from mhe_ros.logs.truth import TRUTH_SUFFIX
@@ -19,7 +20,9 @@ def write_log(config: Config, moments: Iterable[Moment], path: Path) -> None:
     groups: dict[tuple[float, tuple[tuple[str, float | str], ...]], list[int]] = {(0.0, ()): []}
     columns = [time]
     for slot, source in enumerate(signal.source for signal in config.signals):
-        groups.setdefault((source.delay, tuple(source.where.items())), []).append(slot)
+        groups.setdefault(
+            (source.delay, tuple((key, example_of(c)) for key, c in source.where.items())), []
+        ).append(slot)
         columns += [*source.where, source.column, *filter(None, [source.std_column])]
     columns, signals = list(dict.fromkeys(columns + truths)), config.signals
     with table_writer(path, columns) as file:

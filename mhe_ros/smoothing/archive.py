@@ -70,6 +70,21 @@ class ArchivingSolver(Solver):
             )
         super().restore(state)
 
+    def snapshot(self) -> State:
+        last = self.segments[-1]
+        marks = len(self.segments), last.size, len(last.inputs), len(last.parameters)
+        return super().snapshot() | {"archive": np.array(marks)}
+
+    def rewind(self, state: State) -> None:
+        segments, size, inputs, parameters = state["archive"].tolist()
+        del self.segments[segments:]
+        last = self.segments[-1]
+        for stored in last.nodes.values():
+            del stored[len(stored) // max(last.size, 1) * size :]
+        del last.inputs[inputs:], last.parameters[parameters:]
+        last.size = size
+        super().restore(state)
+
     def _archive_and_shift(self, arriving: int) -> int:
         if self.window.expired:
             self._archive(0)

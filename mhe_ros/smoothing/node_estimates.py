@@ -98,6 +98,7 @@ def estimates_of(
             flags[nodes] & (NOT_CONVERGED | records.SAW_RELAXED),
         )
         own |= records.SAW_GATED * (use == records.GATED).any(axis=1)
+        own |= records.SAW_STUCK * (use == records.STUCK).any(axis=1)
         own |= records.SAW_INVALID * (use == records.INVALID).any(axis=1)
         own |= records.INCONSISTENT * alarms[nodes].any(axis=1)
         own |= records.PREDICTED * (use == records.ABSENT).all(axis=1)

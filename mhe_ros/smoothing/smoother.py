@@ -5,7 +5,7 @@ inequalities are active that the active-set solver would not be.
 """
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import casadi as ca
@@ -34,8 +34,10 @@ _SETTLED = 0.1  # standard deviations
 _PINNED = 1e-3
 
 
-def smooth(config: Config, segment: Segment) -> Iterator[Estimate]:
-    """An estimate for each node, from all of the segment's data."""
+def smooth(
+    config: Config, segment: Segment, tick: Callable[[], object] = lambda: None
+) -> Iterator[Estimate]:
+    """An estimate for each node, from all of the segment's data. `tick` hears of each iteration."""
     path = parameter_path(config, segment)
     whole = with_method(_with_drift_as_states(config, path.names), "converged", segment.size)
     whole = replace(whole, method=replace(whole.method, objective=config.method.objective))
@@ -50,10 +52,10 @@ def smooth(config: Config, segment: Segment) -> Iterator[Estimate]:
     pinned = [whole.names.index(name) for name in path.names]
     _pin(solver, pinned, path)
     solver.most_candidates, settings = _MOST_CANDIDATES, config.method
-    flags = GaussNewton(solver).converge(settings.tolerance, settings.max_iterations)
+    flags = GaussNewton(solver, tick=tick).converge(settings.tolerance, settings.max_iterations)
     if is_by_ipopt := flags & records.QP_FAILED or settings.objective != "sum":
         solver.window.point[: segment.size, pinned] = path.means
-        program = InteriorPoint(solver, whole)
+        program = InteriorPoint(solver, whole, tick)
         if program.solve():
             solver.filter_nodes(0, segment.size)
             solver.report_iterate(program.active_limits())

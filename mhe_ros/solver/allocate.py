@@ -45,17 +45,13 @@ def allocate(
             gated_run=zeros(ny),
             last_read=np.full(ny, -np.inf),
             watch=zeros(ny, records.WATCH_COLUMNS),
+            repeats=zeros(ny, records.REPEAT_COLUMNS),
             column_noise=zeros(ns - nx, nx + ny, 2),
             anchor=np.full(width, np.nan),
             excitation=np.full(nv, np.inf),
         ),
         inputs=inputs,
-        sample=records.Sample(
-            inputs=np.full(nu, np.nan),
-            stamped_inputs=np.full(nu, np.nan),
-            reading=np.full(ny, np.nan),
-            sigma=np.full(ny, np.nan),
-        ),
+        sample=_sample(nu, ny),
         linear=records.Linearisation(
             transition=zeros(nodes, nx, width),
             defect=zeros(nodes, width),
@@ -165,6 +161,14 @@ def result_slices(ns: int, nz: int, ny: int, width: int) -> dict[str, slice]:
     }
     ends = np.cumsum(list(lengths.values())).tolist()
     return {name: slice(end - lengths[name], end) for name, end in zip(lengths, ends, strict=True)}
+
+
+def _sample(nu: int, ny: int) -> records.Sample:
+    whole = np.full(2 * nu + 2 * ny, np.nan)
+    inputs, stamped, reading, sigma = np.split(whole, [nu, 2 * nu, 2 * nu + ny])
+    return records.Sample(
+        whole=whole, inputs=inputs, stamped_inputs=stamped, reading=reading, sigma=sigma
+    )
 
 
 def _result(ns: int, nz: int, ny: int, width: int, wraps: Ints) -> records.Result:

@@ -22,6 +22,7 @@ from mhe_ros.solver.records import (
     Noise,
     Problem,
 )
+from mhe_ros.solver.stuck import set_aside_if_stuck
 
 # So many readings in a row beyond a gate are a real jump, and no outliers.
 JUMP_LENGTH = 5
@@ -80,7 +81,6 @@ def take_readings(problem: Problem, k: int) -> int:
         if k == window.size:
             window.use[k, j], window.reading[k, j], window.sigma[k, j] = ABSENT, 0.0, 0.0
         if abs(sample.reading[j]) < LARGEST:
-            flags &= ~PREDICTED
             is_known = 0.0 <= sample.sigma[j] < LARGEST
             limits, reading = problem.noise.saturates[j], sample.reading[j]
             window.use[k, j] = FRESH if limits[0] < reading < limits[1] else SATURATED
@@ -88,6 +88,8 @@ def take_readings(problem: Problem, k: int) -> int:
             window.widening[k, j] = _widening(problem, k, j)
             sigma = sample.sigma[j] if is_known else problem.noise.sensor_std[j]
             window.sigma[k, j] = sigma * window.widening[k, j]
+            if not (problem.is_guarded and set_aside_if_stuck(problem, k, j)):
+                flags &= ~PREDICTED
         elif not math.isnan(sample.reading[j]):
             window.use[k, j] = INVALID
             flags |= SAW_INVALID

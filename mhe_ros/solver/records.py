@@ -11,8 +11,9 @@ from mhe_ros.jit.address_table import Record
 from mhe_ros.jit.views import IntMatrix, Ints, Matrix, Stack, Vector
 
 # What became of a reading. A FRESH one has not met the gate yet, and an ABSORBED one is part
-# of its node's prior. A SATURATED one is fresh, and at a limit of its sensor.
-ABSENT, FRESH, USED, GATED, INVALID, ABSORBED, SATURATED = range(7)
+# of its node's prior. A STUCK one only repeats its sensor's last. A SATURATED one is fresh, and
+# at a limit of its sensor.
+ABSENT, FRESH, USED, GATED, INVALID, ABSORBED, STUCK, SATURATED = range(8)
 # When an input's value acts: from its stamp on, up to its stamp, or interpolated between stamps.
 AFTER, BEFORE, LINEAR = range(3)
 QUADRATIC, HUBER, CAUCHY = range(3)
@@ -35,11 +36,16 @@ SAW_JUMP = 256
 PREDICTED = 512
 SAW_INVALID_INPUT = 1024
 INCONSISTENT = 2048
+SAW_STUCK = 4096
 
 # Columns of `Window.watch`: running means of a sensor's normalised residual and of its square,
 # 1 while they are out of range, a count of far readings, and the last reading's value, time
 # and distance from the one before.
 MEAN, SQUARE, ALARM, FAR, LAST_VALUE, LAST_TIME, INTERVAL = range(WATCH_COLUMNS := 7)
+# Columns of `Window.repeats`: a sensor's last value, the change to it, and 1 if it is an absurd
+# zero; its smallest change; the share of its readings that jitter; how many repeat, of how many;
+# how often the last value has come again, and how often means stuck, or 0 for never.
+VALUE, CHANGE, SURPRISE, QUANTUM, JITTERS, REPEATS, COUNT, RUN, ENOUGH = range(REPEAT_COLUMNS := 9)
 
 # Beyond this a value counts as infinite: its square and its products must stay finite.
 LARGEST = 1e100
@@ -72,6 +78,7 @@ class Window(Record):
     gated_run: Ints  # readings in a row beyond each sensor's gate
     last_read: Vector  # the time of each sensor's newest reading
     watch: Matrix  # by sensor
+    repeats: Matrix
     anchor: Vector  # v at which the arrival cost was linearised; NaN for a prior that was given
     excitation: Vector  # by entry of v. A parameter is held while it is below 1.
     column_noise: Stack  # by parameter and row: the variance after and before the readings
@@ -91,6 +98,7 @@ class Inputs(Record):
 class Sample(Record):
     """The sample on its way in. NaN means not given."""
 
+    whole: Vector  # the four below, in one array that is copied in one go
     inputs: Vector
     stamped_inputs: Vector  # that come with a time of their own
     reading: Vector
@@ -274,6 +282,7 @@ class Problem(Record):
     first: int  # the quadratic program covers the nodes from `first` to `last`
     last: int
     flags: int
+    is_guarded: int  # 1 under `safeguards`
     read_node: int  # the one that took the newest readings
     refines_steps: int  # 1 if RK4's steps are shortened for accuracy, and not only for stability
     plant: Plant

@@ -149,6 +149,10 @@ class Solver:
                 setattr(self.window, name, int(value))
         self.restore_inputs(state)
 
+    def rewind(self, state: State) -> None:
+        """Restore an earlier state of this same run, as if nothing had come since."""
+        self.restore(state)
+
     def restore_inputs(self, state: State) -> None:
         history, count = self.problem.inputs, len(state["inputs.time"])
         reserve_inputs(history, count + len(self.window.time) + 4)

@@ -20,9 +20,11 @@ from mhe_ros.solver.records import (
     LAST_VALUE,
     MEAN,
     QUADRATIC,
+    SAW_STUCK,
     SQUARE,
     Problem,
 )
+from mhe_ros.solver.stuck import is_stuck, note_repeat
 
 # With this, the running mean of white residuals has a std of 0.16, and that of their squares 0.23.
 _FORGETTING = 0.05
@@ -49,7 +51,10 @@ def watch_sensors(problem: Problem) -> int:
         elif window.time[problem.last] - watch[LAST_TIME] > _LAPSE * watch[INTERVAL] > 0.0:
             watch[MEAN] = watch[SQUARE] = watch[ALARM] = watch[FAR] = 0.0
         if watch[ALARM]:
-            flags = INCONSISTENT
+            flags |= INCONSISTENT
+        note_repeat(problem, j)
+        if is_stuck(window.repeats[j]):
+            flags |= SAW_STUCK
     return flags
 
 

@@ -3,30 +3,31 @@
 import logging
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from mhe_ros.config.conditions import Condition
 from mhe_ros.config.field_path import Step, parse_path
-from mhe_ros.config.records import Config, Input, Measurement
+from mhe_ros.config.records import SECONDS_IN, Config, Input, Measurement
+from mhe_ros.config.source import STAMPS
+from mhe_ros.config.topics import topic_of
+from mhe_ros.document.range import Range
 from mhe_ros.errors import DataError, suggest
 from mhe_ros.stream.fields import NoEntry, field_names, follow, is_array, number_at, numeric_paths
-from mhe_ros.stream.message import Message, seconds
+from mhe_ros.stream.message import DISOWNED, NOT_SELECTED, Message, seconds
+from mhe_ros.stream.senders_word import WIDEST, disowning, usable_std
 
 logger = logging.getLogger("mhe_ros")
 
 SAMPLE_TYPE = "mhe_ros/msg/Sample"
-# A std in a message that is so many times off the configured one stands for "unknown".
-ABSURD = 1e4
+_LATEST = 1e10  # seconds
 
 
-def topic_of(signal: Input | Measurement) -> str:
-    return signal.source.topic or ("inputs" if isinstance(signal, Input) else "measurements")
-
-
-def usable_std(std: Any, configured: float) -> Any:
-    """For numbers and arrays alike."""
-    return (std > configured / ABSURD) & (std < (configured * ABSURD or math.inf))
+class _Timing(NamedTuple):
+    stamp: str  # "header", "receive", or a field's path
+    unit: str | None
+    delay: int
 
 
 def decoders_of(config: Config, resolve: Callable[[str], str]) -> dict[str, "Decoder"]:
@@ -59,17 +60,19 @@ class _Tap:
             raise DataError(f"'{signal.name}' needs a `field`; {suggest(signal.name, paths)}")
         else:
             self.path = parse_path(source.field or "data")
+        self.is_disowned = None
+        if self.name_in_sample is None:
+            self.is_disowned = disowning(example, self.path, self.spread)
 
     def read(self, message: Any) -> tuple[float, float] | None:
         """The raw value and its std, or None if the message is not about this signal."""
         entry = None
         for path, wanted in self.conditions:
             found = follow(message, path)
-            if is_array(found) and isinstance(wanted, str):
-                if wanted not in list(found):
+            if is_array(found) and not isinstance(wanted, Range) and isinstance(wanted[0], str):
+                if (entry := next((str(w) for w in wanted if w in list(found)), None)) is None:
                     return None
-                entry = wanted
-            elif not _equals(found, wanted):
+            elif not _meets(found, wanted):
                 return None
         if self.name_in_sample is not None:
             if self.name_in_sample not in message.names:
@@ -90,6 +93,32 @@ def _at_entry(path: tuple[Step, ...], entry: str | None) -> tuple[Step, ...]:
     return (*path[:-1], Step(path[-1].field, entry))
 
 
+def _meets(found: Any, condition: Condition) -> bool:
+    if not isinstance(condition, Range):
+        return any(_equals(found, wanted) for wanted in condition)
+    try:
+        return condition.min <= float(found) <= condition.max
+    except (TypeError, ValueError):
+        return False
+
+
+def _nanoseconds_at(message: Any, timing: _Timing) -> int:
+    """The field may be a number, or a time with seconds and nanoseconds."""
+    if timing.stamp == "header":
+        time = getattr(message, "header", message).stamp
+    else:
+        time = follow(message, path := parse_path(timing.stamp))
+        if not hasattr(time, "nanosec"):
+            number = number_at(message, path)
+            if timing.unit is None:
+                raise DataError(f"the stamp '{timing.stamp}' is a number; give its `stamp_unit`")
+            if not abs(number * SECONDS_IN[timing.unit]) < _LATEST:
+                raise DataError(f"the stamp '{timing.stamp}', {number:g} {timing.unit}, is no time")
+            exact = int(time) if isinstance(time, int | np.integer) else number
+            return round(exact * round(SECONDS_IN[timing.unit] * 1e9))
+    return int(time.sec) * 1_000_000_000 + int(time.nanosec)
+
+
 def _equals(found: Any, wanted: float | str) -> bool:
     if isinstance(found, str):
         return found == (wanted if isinstance(wanted, str) else f"{wanted:.15g}")
@@ -105,10 +134,11 @@ class Decoder:
         self.unseen = {signal.name: "no message has had it" for signal in signals}
         self._blank = np.full(len(config.inputs), np.nan), np.full(len(config.measurements), np.nan)
         self._type: type | None = None
-        self._groups: dict[tuple[str, bool, int], list[_Tap]] = {}
+        self._groups: dict[tuple[str, _Timing], list[_Tap]] = {}
         self._is_sample = False
         self._names: list[str] = []
         self._has_warned = False
+        self.why_nothing = NOT_SELECTED  # of the last message that gave none
 
     def decode(self, message: Any, received: int) -> list[Message]:
         """A Message for each timing that the signals have. `received` is in nanoseconds.
@@ -120,7 +150,10 @@ class Decoder:
                 self._learn_type(message)
             if self._is_sample:
                 self._check_sample(message)
-            decoded = [self._decode(message, received, *group) for group in self._groups.items()]
+            self.why_nothing = NOT_SELECTED
+            decoded = [
+                self._decode(message, received, *k, taps) for k, taps in self._groups.items()
+            ]
         except DataError as error:
             self.unseen = dict.fromkeys(self.unseen, str(error))
             raise DataError(f"{self.topic}: {error}") from None
@@ -130,12 +163,14 @@ class Decoder:
         fields = field_names(message)
         self._is_sample = fields == ["header", "names", "values", "std"]
         has_stamp = "stamp" in field_names(message.header if "header" in fields else message)
-        timings: dict[tuple[bool, int], list[_Tap]] = {}
+        timings: dict[_Timing, list[_Tap]] = {}
         for signal in self.signals:
-            key = has_stamp and signal.source.stamp == "header", round(signal.source.delay * 1e9)
+            source = signal.source
+            stamp = source.stamp if has_stamp or source.stamp not in STAMPS else "receive"
+            key = _Timing(stamp, source.stamp_unit, round(source.delay * 1e9))
             timings.setdefault(key, []).append(_Tap(self.config, signal, self._is_sample, message))
         self._groups = {
-            (self.topic + f" ({taps[0].signal.name})" * (len(timings) > 1), *key): taps
+            (self.topic + f" ({taps[0].signal.name})" * (len(timings) > 1), key): taps
             for key, taps in timings.items()
         }
         self._type = type(message)
@@ -157,7 +192,7 @@ class Decoder:
                 )
 
     def _decode(
-        self, message: Any, received: int, group: tuple[str, bool, int], taps: list[_Tap]
+        self, message: Any, received: int, label: str, timing: _Timing, taps: list[_Tap]
     ) -> Message | None:
         inputs = readings = stds = None
         for tap in taps:
@@ -171,9 +206,16 @@ class Decoder:
                 raise DataError(f"for '{tap.signal.name}', {error}") from None
             if found is None:
                 continue
+            if tap.is_disowned and tap.is_disowned(message):
+                self.why_nothing = DISOWNED
+                if tap.signal.name in self.unseen:
+                    self.unseen[tap.signal.name] = f"it is {DISOWNED}"
+                continue
             if self.unseen:
                 self.unseen.pop(tap.signal.name, None)
             value = tap.source.scale * found[0] + tap.source.offset
+            if value < tap.source.valid.min or value > tap.source.valid.max:
+                value = math.inf
             if isinstance(tap.signal, Input):
                 inputs = self._blank[0].copy() if inputs is None else inputs
                 inputs[tap.place] = value
@@ -182,16 +224,12 @@ class Decoder:
             readings[tap.place] = value
             if usable_std(std := abs(tap.source.scale) * float(found[1]), tap.signal.std):
                 stds = self._blank[1].copy() if stds is None else stds
-                stds[tap.place] = std
+                stds[tap.place] = min(std, WIDEST)
         if inputs is None and readings is None:
             return None
-        label, uses_header, delay = group
-        stamp, if_zero = received, None
-        if uses_header:
-            time = getattr(message, "header", message).stamp
-            stamp = int(time.sec) * 1_000_000_000 + int(time.nanosec)
-            if_zero = None if stamp else received - delay
-        stamp -= delay
+        raw = received if timing.stamp == "receive" else _nanoseconds_at(message, timing)
+        if_zero = None if raw or timing.stamp == "receive" else received - timing.delay
+        stamp, parts = raw - timing.delay, (inputs, readings, stds)
         return Message(
-            label, seconds(stamp), inputs, readings, stds, seconds(received), stamp, if_zero
+            label, seconds(stamp), *parts, seconds(received), stamp, if_zero, raw == received
         )

@@ -20,6 +20,11 @@ class Message(NamedTuple):
     received: float | None = None  # None where there is no order of arrival, as in a CSV file
     stamp: int | None = None  # t in nanoseconds, where the source had them
     stamp_if_zero: int | None = None  # by the time of receipt, if the header's stamp was zero
+    is_by_receipt: bool = False  # whether `stamp` is no finer than the clock of receipt
+
+
+def arrival(message: Message) -> float:
+    return message.t if message.received is None else message.received
 
 
 def rows_with_values(rows: Matrix) -> list[bool]:
@@ -37,10 +42,12 @@ def nanoseconds(t: float) -> int:
 
 
 # Why a message was not used.
-TOO_LATE = "too late for the window"
+TOO_LATE = "too late"
 REPEATED = "repeated stamp"
 ZERO_STAMP = "zero stamp"
 FUTURE = "stamp far in the future"
+PAST = "stamp far in the past"
+DISOWNED = "marked by its sender as no reading"
 NO_VALUE = "no usable value"
 NOT_SELECTED = "not selected by `where` or by name"
 MALFORMED = "unreadable"

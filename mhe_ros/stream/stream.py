@@ -12,24 +12,39 @@ import numpy as np
 
 from mhe_ros.errors import MheError
 from mhe_ros.estimator.estimator import Estimator, inside_of
-from mhe_ros.estimator.results import Estimate, at_time
+from mhe_ros.estimator.results import Estimate, at_time, with_status
+from mhe_ros.estimator.status import GAP, joined
 from mhe_ros.solver.records import LARGEST
-from mhe_ros.stream.message import FAILED, NO_VALUE, REPEATED, TOO_LATE, Message, Tally, seconds
-from mhe_ros.stream.stamps import StampGuard
+from mhe_ros.stream.clocks import Clocks
+from mhe_ros.stream.companions import Companions
+from mhe_ros.stream.message import (
+    FAILED,
+    NO_VALUE,
+    REPEATED,
+    TOO_LATE,
+    Message,
+    Tally,
+    arrival,
+    seconds,
+)
+from mhe_ros.stream.output_clock import OutputClock
+from mhe_ros.stream.silence import Silence
 
 logger = logging.getLogger("mhe_ros")
 
 # With no readings, the window still moves after so many inputs, to keep memory and work bounded.
 _MOST_PENDING_INPUTS = 2000
-# Stamps have jumped back for good after so many messages, over so many seconds, came too late.
-_LATE_RUN, _LATE_SECONDS = 10, 1.0
+# Going back in time may redo so many entries of the journal for each sample, and so many at once.
+# Beyond that, late messages wait, and then go together.
+_EARNED, _MOST_CREDIT = 30, 20_000
 
 
 class Listener:
     """Hears what a stream does."""
 
     def on_estimate(self, estimate: Estimate, stamp: int | None) -> None:
-        """An estimate to publish. Times strictly increase, except across a reset."""
+        """An estimate to publish. Times strictly increase, except across a reset, and where
+        readings come for a time that has been predicted."""
 
     def on_readings(self, message: Message, estimate: Estimate) -> None:
         """The readings were used, and `estimate` has their innovations."""
@@ -42,14 +57,22 @@ class Stream:
     def __init__(self, estimator: Estimator, listener: Listener) -> None:
         self.estimator, self.listener = estimator, listener
         self._inside = inside_of(estimator)
-        self._forecast, config = self._inside.forecast(), self._inside.config
+        self._forecast = self._inside.forecast()
         self.tallies: defaultdict[str, Tally] = defaultdict(Tally)
         self.resets = 0
-        span = (config.period or 0.0) * min(config.method.horizon or 20, 100)
-        self.guard = StampGuard(config.jump_limit or max(10.0, 5 * span), self.drop, self._forget)
+        self.clocks = Clocks(self._inside.config, self.drop, self._start_over)
+        self._advised: set[str] = set()
+        self._begin()
+
+    def _begin(self) -> None:
+        self.output_clock = OutputClock()
+        self._silence = Silence(self._inside.config)
+        self._companions = Companions(self._inside.config)
         self._newest: Message | None = None  # the last one whose readings made a new sample
-        self._published = -math.inf
-        self._late_run: list[Message] = []
+        self._heard_at = self._published = self._predicted = -math.inf
+        self._waiting: Estimate | None = None  # for the other topics of its stamp
+        self._late: list[Message] = []  # too late for the window, and not yet for the journal
+        self._credit, self._forecast.is_running = _MOST_CREDIT, False
 
     @property
     def interval(self) -> float:
@@ -60,13 +83,35 @@ class Stream:
     def is_prepared(self) -> bool:
         return self._inside.has_prepared_window
 
+    @property
+    def is_waiting(self) -> bool:
+        """Whether an estimate is held back for more readings. `release` ends that."""
+        return self._waiting is not None
+
+    def overdue(self) -> list[str]:
+        """The sensors and inputs that have stopped."""
+        return self._silence.overdue(max(self._inside.newest, self._predicted))
+
     def push(self, message: Message) -> None:
         if message.received is None:
             self._use(message)
             return
-        span = self.interval * self._inside.config.method.horizon or 20 * self.interval or 1.0
-        for admitted in self.guard.admit(message, span):
+        self._inside.expect_late_data()
+        for admitted in self.clocks.admit(message):
             self._use(admitted)
+
+    def release(self) -> None:
+        if (estimate := self._waiting) is not None and self._newest:
+            self._waiting = None
+            self._publish(estimate, self._newest.stamp)
+
+    def finish(self) -> None:
+        """No more messages will come."""
+        for message in self.clocks.flush():
+            self._use(message)
+        self.release()
+        if self._late:
+            self._use_late()
 
     def prepare(self, expected: float | None = None) -> None:
         """The preparation phase, for a sample at the `expected` time or when one is due."""
@@ -86,17 +131,16 @@ class Stream:
         """If the sensors have been silent until `now`, by the clock of receipt, publish a
         prediction. It lies a period back, so that a sample on its way is still the newer one."""
         newest, interval = self._newest, self.interval
-        if newest is None or not interval:
+        if newest is None or not interval or now - self._heard_at < self._timeout:
             return
-        silence = now - (newest.t if newest.received is None else newest.received)
-        if silence < (self._inside.config.timeout or max(3 * interval, 0.5)):
-            return
-        steps = math.floor(silence / interval) - 1
+        self.release()
+        steps = math.floor((now - self._heard_at) / interval) - 1
         t = newest.t + steps * interval
-        if max(self._published, self._inside.newest) < t < 1e18:
-            self._published = t
+        if max(self._published, self._predicted, self._inside.newest) < t < 1e18:
+            self._predicted = t
             stamp = None if newest.stamp is None else newest.stamp + round(steps * interval * 1e9)
-            self.listener.on_estimate(self._forecast.at(t), stamp)
+            prediction = self._forecast.at(t, self._silence.lapses_before(t))
+            self.listener.on_estimate(*self.output_clock.stamped(prediction, stamp))
 
     def drop(self, topic: str, reason: str, count: int = 1) -> None:
         self.tallies[topic].dropped[reason] += count
@@ -104,27 +148,45 @@ class Stream:
 
     def reset(self) -> None:
         """Go back to the prior, and let time start anew."""
-        self.guard.reset()
-        self._forget()
-        self.resets += 1
+        self.clocks.reset()
+        self._start_over()
 
     def overrule(self, change: Callable[[Estimator], None]) -> None:
         """Change the estimator from outside. Predictions follow it."""
+        self.release()
+        if self._late:
+            self._use_late()
         change(self.estimator)
         self._forecast.is_running = False
 
-    def _forget(self) -> None:
+    @property
+    def _timeout(self) -> float:
+        return self._inside.config.timeout or max(3 * self.interval, 0.5)
+
+    def _start_over(self) -> None:
+        self.release()
+        for message in self._late:
+            self.drop(message.topic, TOO_LATE)
         self.estimator.reset()
-        self._newest, self._published, self._late_run = None, -math.inf, []
-        self._forecast.is_running = False
+        self.resets += 1
+        self._begin()
 
     def _use(self, message: Message) -> None:
-        newest = self._inside.newest
+        inside, newest = self._inside, self._inside.newest
         try:
+            if message.t > self._silence.next_lapse:
+                self._let_inputs_lapse(message.t)
+            if message.inputs is not None:
+                self._silence.hear_inputs(message.inputs, message.t, max(message.t, newest))
+            if message.readings is not None:
+                self._silence.hear_readings(message.readings, max(message.t, newest))
+            if message.t < newest and not inside.covers(message.t):
+                self._take_back_in_time(message)
+                return
             reason = None if message.inputs is None else self._hold_inputs(message)
             if message.readings is not None:
                 refusal = None
-                if self._inside.is_new_sample(message.t):
+                if inside.is_new_sample(message.t):
                     self._add_sample(message)
                 else:
                     refusal = self._add_late(message)
@@ -133,26 +195,33 @@ class Stream:
         except MheError:
             self.drop(message.topic, FAILED)
             raise
+        self._count(message, reason, message.t < newest)
+        if self._late and self._credit >= 0:
+            self._use_late()
+
+    def _count(self, message: Message, reason: str | None, is_late: bool) -> None:
         if reason:
             self.drop(message.topic, reason)
-            if reason == TOO_LATE and message.received is not None:
-                self._watch_for_jump_back(message)
-            return
-        tally = self.tallies[message.topic]
-        tally.used += 1
-        tally.late += message.t < newest
+        else:
+            tally = self.tallies[message.topic]
+            tally.used += 1
+            tally.late += is_late
+
+    def _let_inputs_lapse(self, t: float) -> None:
+        for lapse, values in self._silence.lapses_before(t):
+            self.estimator.set_input(lapse, values)
+            self._forecast.set_input(lapse, values)
+        self._silence.forget_lapses_before(t)
 
     def _hold_inputs(self, message: Message) -> str | None:
         assert message.inputs is not None
-        if not any(abs(value) < LARGEST for value in message.inputs.tolist()):
+        if not _has_value(message.inputs):
             return NO_VALUE
-        # One that is too late for its own time still holds from the window's start.
         self.estimator.set_input(message.t, message.inputs)
         self._forecast.set_input(message.t, message.inputs)
         if len(self._inside.input_times()) > _MOST_PENDING_INPUTS:
             self._move_on_without_readings()
-        is_late = message.t < self._inside.newest
-        return TOO_LATE if is_late and not self._inside.covers(message.t) else None
+        return None
 
     def _move_on_without_readings(self) -> None:
         inside, times = self._inside, self._inside.input_times()
@@ -163,41 +232,90 @@ class Stream:
                     return
                 t -= (t - inside.newest) % config.period
             if t > inside.newest:
+                self.release()
                 self.estimator.step(t, None)
 
     def _add_sample(self, message: Message) -> None:
+        if self._waiting:
+            self.release()
         estimate = self.estimator.estimate(message.readings, message.t, None, message.stds)
-        if message.t > self._published:
-            self._published = message.t
-            self.listener.on_estimate(estimate, message.stamp)
-        self._newest, self._forecast.is_running = message, False
-        if self._late_run:
-            self._late_run = []
+        is_after_gap = self._silence.is_after_gap(message.t)
+        if self.clocks.shift != self.output_clock.shift:
+            self.output_clock.follow(self.clocks.shift, message.t)
+            is_after_gap = True
+        if is_after_gap:
+            estimate = with_status(estimate, joined(estimate.status, GAP))
+        if silent := self._silence.overdue(message.t):
+            estimate = with_status(
+                estimate, joined(estimate.status, f"silent: {', '.join(silent)}")
+            )
+        # While the clock of receipt stalls, the stamps tell how time goes on.
+        before, self._newest = self._newest, message
+        has_stalled = before is not None and arrival(before) == arrival(message)
+        self._heard_at = (
+            self._heard_at + message.t - before.t if before and has_stalled else arrival(message)
+        )
+        self._credit, self._forecast.is_running = min(self._credit + _EARNED, _MOST_CREDIT), False
+        if message.received is not None and self._companions.open(message.topic, message.t):
+            self._waiting = estimate
+        else:
+            self._publish(estimate, message.stamp)
         self.listener.on_readings(message, estimate)
+
+    def _publish(self, estimate: Estimate, stamp: int | None) -> None:
+        """A prediction that is only a little ahead stands. One further ahead is overruled."""
+        lead = self._predicted - estimate.t
+        if estimate.t > self._published and not 0 <= lead < min(2 * self.interval, self._timeout):
+            self._published, self._predicted = estimate.t, -math.inf
+            self.listener.on_estimate(*self.output_clock.stamped(estimate, stamp))
 
     def _add_late(self, message: Message) -> str | None:
         assert message.readings is not None
-        if not self._inside.covers(message.t):
-            return TOO_LATE
         t = min(message.t, self._inside.newest)  # Later, it is in the same discrete step.
         self._inside.note_sample_within_step(message.t)
         estimate = self.estimator.insert(t, message.readings, message.stds)
         if estimate is None:
             return NO_VALUE if np.isnan(message.readings).all() else REPEATED
         self._forecast.is_running = False
-        if message.t > max(t, self._published):
-            self._published = message.t
-            self.listener.on_estimate(at_time(estimate, message.t), message.stamp)
+        is_companion = message.t == estimate.t and message.received is not None
+        is_complete = is_companion and not self._companions.join(message.topic, t)
+        if self._waiting:
+            status = joined(self._waiting.status, estimate.status if is_companion else "ok")
+            self._waiting = with_status(estimate, status)
+        if is_complete or message.t > t:
+            self.release()
+        if message.t > t:
+            self._publish(at_time(estimate, message.t), message.stamp)
         self.listener.on_readings(message, estimate)
         return None
 
-    def _watch_for_jump_back(self, message: Message) -> None:
-        """Without a clock to say so, a bag that loops shows only in its stamps."""
-        if message.readings is None or not self.guard.went_back(message):
+    def _take_back_in_time(self, message: Message) -> None:
+        if self._inside.reaches(message.t):
+            self._late.append(message)
+            if self._credit >= 0:
+                self._use_late()
             return
-        self._late_run = [*self._late_run[: _LATE_RUN - 1], message]
-        waited = (message.received or 0.0) - (self._late_run[0].received or 0.0)
-        if len(self._late_run) >= _LATE_RUN and waited >= _LATE_SECONDS:
-            back = self._inside.newest - message.t
-            logger.warning("Stamps jumped back by %.6g s, and stayed there. Starting anew.", back)
-            self.reset()
+        if message.inputs is not None:  # It still holds from the window's start.
+            self._hold_inputs(message)
+        self.drop(message.topic, TOO_LATE)
+        if message.topic not in self._advised and (advice := self._inside.why_too_late(message.t)):
+            self._advised.add(message.topic)
+            logger.warning("%s comes too late to be used. %s", message.topic, advice)
+
+    def _use_late(self) -> None:
+        messages, self._late, self._forecast.is_running = self._late, [], False
+        data = [(m.t, m.inputs, m.readings, m.stds) for m in messages]
+        estimates, work = self._inside.go_back(data)
+        self._credit -= work
+        if self._waiting and self._inside.last:
+            self._waiting = with_status(self._inside.last, self._waiting.status)
+        for message, estimate in zip(messages, estimates, strict=True):
+            has_readings = message.readings is not None and not np.isnan(message.readings).all()
+            if estimate:
+                self.listener.on_readings(message, estimate)
+            is_used = estimate or (not has_readings and _has_value(message.inputs))
+            self._count(message, None if is_used else REPEATED if has_readings else NO_VALUE, True)
+
+
+def _has_value(values: np.ndarray | None) -> bool:
+    return values is not None and any(abs(value) < LARGEST for value in values.tolist())

@@ -49,3 +49,8 @@ def test_names_never_reach_generated_code():
     estimator = Estimator(m, config)
     assert estimator.step(0, {name: 2})[name] == pytest.approx(1)
     assert inside_of(estimator).solver.problem.plant.dynamics.handle == -1
+
+
+def test_a_number_is_no_unit():
+    with pytest.raises(ModelError, match=r"unit of 'x' is text.*size="):
+        Model("point").state("x", 3)

@@ -203,3 +203,45 @@ def test_the_output_may_be_a_bag(cli, tmp_path, expected, name):
 def test_the_built_in_definitions_are_those_of_the_package(name):
     text = (ROOT / "msg" / f"{name.rpartition('/')[2]}.msg").read_text()
     assert get_types_from_msg(text, name) == get_types_from_msg(OWN_TYPES[name], name)
+
+
+def write_records(path, records):
+    store, connections = standard_types(), {}
+    with rosbag2.Writer(path, version=8, storage_plugin=MCAP) as writer:
+        for logged, topic, kind, content in sorted(records, key=lambda record: record[0]):
+            if topic not in connections:
+                connections[topic] = writer.add_connection(topic, kind, typestore=store)
+            data = store.serialize_cdr(build(kind, content), kind)
+            writer.write(connections[topic], logged, data)
+
+
+def heated(heater="/heater", sensor="/temperature", pace=1):
+    """Stamps from 100 s on. With another `pace`, log times are the wall's, beside a /clock."""
+    for k in range(60):
+        stamp = (100 + k) * 10**9
+        logged = stamp if pace == 1 else START + pace * k * 10**9
+        reading = {"header": header(stamp), "temperature": READINGS[k]}
+        if pace != 1:
+            yield logged, "/clock", "rosgraph_msgs/msg/Clock", {"clock": header(stamp)["stamp"]}
+        yield logged + 1, sensor, "sensor_msgs/msg/Temperature", reading
+        yield logged + (2 if k else -2), heater, "std_msgs/msg/Float64", {"data": k % 7}
+
+
+def test_a_simulations_clock_places_messages_without_a_header(cli, tmp_path, expected):
+    write_records(tmp_path / "slow", heated(pace=3))
+    assert "dropped" not in cli("replay", "c.yaml", "slow", "-o", "out.csv")
+    assert_allclose(read_csv("out.csv")["TH"], expected[:60])
+
+
+def test_a_namespace_and_remapping(cli, tmp_path, expected):
+    write_records(tmp_path / "robot", heated("/left/heater", "/left/temperature"))
+    refusal = cli("replay", "c.yaml", "robot", status=2)
+    options = ["--namespace", "/left", "--remap", "/heater:=/left/heater"]
+    assert " ".join(options[:2]) in refusal and " ".join(options[2:]) in refusal
+    cli("replay", "c.yaml", "robot", *options, "-o", "out.csv")
+    assert_allclose(read_csv("out.csv")["TH"], expected[:60], atol=1e-3)
+    cli("replay", "c.yaml", "robot", *options, "-o", "out.mcap")
+    topics = {channel.topic for channel in Bag(tmp_path / "out.mcap").counts}
+    assert {"/left/mhe/estimate", "/left/heater_temperature", "/tf"} <= topics
+    assert "FROM:=TO" in cli("replay", "c.yaml", "robot", "--remap", "a=b", status=2)
+    assert "no topic of" in cli("replay", "c.yaml", "robot", "--remap", "a:=b", status=2)

@@ -212,3 +212,41 @@ def test_any_edit_is_read_in_order_or_refused_by_name(tmp_path_factory, form, at
         assert not found.size or (
             np.isfinite(found[:, 0]).all() and (np.diff(found[:, 0]) >= 0).all()
         )
+
+
+@pytest.mark.parametrize("error", ["#VALUE!", "#REF!", "#NAME?", "#DIV/0!", "########"])
+@pytest.mark.parametrize("row", [0, 2])
+def test_a_spreadsheet_error_is_no_time(tmp_path, error, row):
+    with pytest.raises(DataError, match=f"line {row + 2}"):
+        read(tmp_path, with_times([error if k == row else k for k in range(4)]))
+
+
+@pytest.mark.parametrize(
+    "name, cells, is_time",
+    [
+        ("Ts", [21, 21.1, 21.3, 21.4], False),
+        ("T", [21, 23, 22, 23], False),
+        ("T (°C)", [5, 6, 7, 8], False),
+        ("T", [5, 6, 7, 8], True),
+        ("t", [5, 5.1, 5.2, 5.3], True),
+    ],
+)
+def test_a_guessed_time_column_is_stated(tmp_path, caplog, name, cells, is_time):
+    caplog.set_level("INFO", "mhe_ros")
+    assert_allclose(read(tmp_path, with_times(cells, name))[:, 0], cells if is_time else range(4))
+    assert f"'{name}' is {'' if is_time else 'not '}taken as the time" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "keys, expected",
+    [
+        ({"where": {"id": [1, 3]}}, [5, 7]),
+        ({"where": {"id": {"min": 2}}}, [6, 7]),
+        ({"where": {"side": ["a", "b"]}}, [5, 6]),
+        ({"valid": [5.5, None]}, [np.inf, 6, 7]),
+    ],
+)
+def test_lists_limits_and_valid_values(tmp_path, keys, expected):
+    text = "time,id,side,gauge\n0,1,a,5\n1,2,b,6\n2,3,c,7\n"
+    settings = {"measurements": {"gauge": {"std": 1} | keys}}
+    assert_array_equal(read(tmp_path, text, **settings)[:, 2], expected)

@@ -80,7 +80,5 @@ def test_a_coarse_clock_stamps_messages_that_have_no_header(probe):
     clock = probe.publisher(Clock, "/clock", CLOCK_QOS)
     for t in (5, 6):
         set_clock(probe, clock, t)
-        probe.feed(publisher, estimates, [Float64(data=23.0)])
-        publisher.publish(Float64(data=23.0))
-        probe.health(lambda report, t=t: report["dropped"] == str(t - 4))
-    assert [time_of(e) for e in estimates] == pytest.approx([5, 6])
+        probe.feed(publisher, estimates, [Float64(data=23.0)] * 2)
+    assert [time_of(e) for e in estimates] == pytest.approx([5, 5, 6, 6 + 1 / 3], abs=1e-4)

@@ -72,7 +72,7 @@ def test_the_node_gives_the_numbers_of_the_library(probe, settings, executor):
 
 
 def test_no_message_ends_the_node_or_gives_nan(probe):
-    probe.start(example("cstr"))
+    probe.start(example("cstr", max_delay=20))
     estimates, publisher, y = probe.listen(), probe.publisher(), readings(130)
     inputs = probe.publisher(topic="inputs")
     probe.feed(publisher, estimates, [sample(1 + k, thermometer=y[k]) for k in range(40)])
@@ -80,7 +80,7 @@ def test_no_message_ends_the_node_or_gives_nan(probe):
         *(sample(41 + k, thermometer=v) for k, v in enumerate((math.nan, math.inf, 1e308, -5))),
         sample(45, thermomter=0.7),
         stamp(Sample(names=["thermometer"], values=[1.0, 2.0]), 46),
-        *(sample(t, thermometer=0.7) for t in (0, 2e9, 40, 3, 38.5)),
+        *(sample(t, thermometer=0.7) for t in (0, 2e9, 40, 38.5, 3)),
     ]
     for message in bad:
         publisher.publish(message)

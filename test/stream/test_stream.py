@@ -4,53 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from mhe_ros import Estimator, linear_model
 from mhe_ros.estimator.estimator import inside_of
 from mhe_ros.stream import message as reasons
-from mhe_ros.stream.message import Message, nanoseconds
-from mhe_ros.stream.stream import Listener, Stream
 from support.linear import values
-
-T0 = 1000.0
-
-
-class Recorder(Listener):
-    def __init__(self, **settings):
-        config = {
-            "horizon": 10,
-            "period": 0.1,
-            "states": {n: {"initial": 0, "std": 1, "noise": 0.1} for n in ("x1", "x2")},
-            "inputs": {"u1": {"initial": 0}},
-            "measurements": {"y1": {"std": 0.1}, "y2": {"std": 0.2}},
-        }
-        model = linear_model(A=[[0, 1], [0, 0]], B=[0, 1], C=np.eye(2), discrete=False)
-        self.estimates = []
-        self.stream = Stream(Estimator(model, config | settings), self)
-
-    def on_estimate(self, estimate, stamp):
-        self.estimates.append(estimate)
-
-    def feed(self, messages):
-        for message in messages:
-            self.stream.push(message)
-        return self
-
-    def dropped(self, topic="y1"):
-        return dict(self.stream.tallies[topic].dropped)
-
-
-def message(topic, t, value=1.0, received=None):
-    received = t if received is None else received
-    readings = {"y1": [value, np.nan], "y2": [np.nan, value]}.get(topic)
-    parts = (np.array([value]), None) if readings is None else (None, np.array(readings))
-    return Message(
-        topic, t, *parts, None, received, nanoseconds(t), None if t else nanoseconds(received)
-    )
-
-
-def regular(count, start=T0, topic="y1"):
-    return [message(topic, start + 0.1 * k, np.sin(k)) for k in range(count)]
-
+from support.streams import T0, Recorder, message, regular, stepped
 
 TOPICS = st.sampled_from(["y1", "y2", "u1"])
 
@@ -94,7 +51,8 @@ def test_timers_change_nothing_and_every_message_is_accounted_for(method, plan):
         if fires:
             timed.stream.prepare()
         timed.stream.push(one)
-    plain.stream.guard.flush()
+    plain.stream.finish()
+    timed.stream.finish()
     assert_array_equal(values(plain.estimates), values(timed.estimates))
     assert np.isfinite(values(plain.estimates)).all()
     assert (np.diff([e.t for e in plain.estimates]) > 0).all()
@@ -105,7 +63,7 @@ def test_timers_change_nothing_and_every_message_is_accounted_for(method, plan):
     "t, reason",
     [
         (T0 + 1.9, reasons.REPEATED),
-        (T0, reasons.TOO_LATE),
+        (T0 - 900, reasons.TOO_LATE),
         (0.0, reasons.ZERO_STAMP),
         (2e9, reasons.FUTURE),
     ],
@@ -124,15 +82,17 @@ def test_a_topic_that_is_never_stamped_uses_the_time_of_receipt(caplog):
 
 @pytest.mark.parametrize("jump, resets", [(1e4, 0), (-500, 1)])
 def test_stamps_that_jump_for_good_are_followed(jump, resets):
-    moved = [m._replace(t=m.t + jump) for m in regular(40, T0 + 2)]
+    moved = stepped(regular(40, T0 + 2), jump, T0)
     recorder = Recorder().feed(regular(20) + moved)
-    assert recorder.estimates[-1].t == moved[-1].t and recorder.stream.resets == resets
+    assert (
+        recorder.estimates[-1].t == pytest.approx(moved[-1].t) and recorder.stream.resets == resets
+    )
 
 
 def test_clocks_that_disagree_are_named_with_a_remedy(caplog):
     ahead = [m._replace(t=m.t + 0.775) for m in regular(30, T0 + 0.01, "y2")]
     recorder = Recorder().feed(sorted(regular(30) + ahead, key=lambda m: m.received))
-    assert "the stamps of y2 run 0.775 s ahead" in recorder.stream.guard.disagreements["y2"]
+    assert "the stamps of y2 run 0.775 s ahead" in recorder.stream.clocks.disagreements["y2"]
     assert caplog.text.count("`delay: 0.775`") == 1
 
 

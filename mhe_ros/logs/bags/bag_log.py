@@ -11,24 +11,21 @@ import numpy as np
 
 from mhe_ros.config.field_path import parse_path
 from mhe_ros.config.records import Config, Input, Measurement
+from mhe_ros.config.topics import full_name, topic_of
 from mhe_ros.errors import DataError
 from mhe_ros.logs.bags.message_types import deserialiser_of
+from mhe_ros.logs.bags.simulated_time import CLOCK, SimulatedTime
 from mhe_ros.logs.bags.storage import Bag, is_bag
 from mhe_ros.logs.base import Series, series_of
-from mhe_ros.stream.decoder import SAMPLE_TYPE, decoders_of, topic_of
+from mhe_ros.stream.decoder import SAMPLE_TYPE, decoders_of
 from mhe_ros.stream.fields import number_at, numeric_paths
-from mhe_ros.stream.message import MALFORMED, NOT_SELECTED, Message
+from mhe_ros.stream.message import MALFORMED, Message
 
 logger = logging.getLogger("mhe_ros")
 
 # A topic on which so many messages fail before one is read has the wrong type or field.
 _MOST_FIRST_FAILURES = 10
 _HOUSEKEEPING = ("rcl_interfaces/", "rosgraph_msgs/", "rosbag2_interfaces/", "diagnostic_msgs/")
-
-
-def full_name(topic: str) -> str:
-    """As the node `mhe` resolves it, with no namespace."""
-    return "/mhe" + topic[1:] if topic.startswith("~") else "/" + topic.lstrip("/")
 
 
 class BagLog:
@@ -88,7 +85,13 @@ class BagLog:
         topic = full_name(topic_of(signal))
         fault = f"no message on {topic}" if topic in self._counts else f"no topic {topic}"
         present = [f"{name} ({count})" for name, count in sorted(self._counts.items()) if count]
-        return f"{self.path} has {fault}; its topics are {', '.join(present) or 'all empty'}"
+        alike = [name for name in self._counts if name != topic and name.endswith(topic)]
+        hint = ""
+        if alike:
+            is_relative = not topic_of(signal).startswith(("/", "~"))
+            option = f"--namespace {alike[0].removesuffix(topic)}"
+            hint = f"; try {option if is_relative else f'--remap {topic}:={alike[0]}'}"
+        return f"{self.path} has {fault}; its topics are {', '.join(present) or 'all empty'}{hint}"
 
     def load(self) -> int:
         """Check the types, and return the number of messages."""
@@ -100,7 +103,13 @@ class BagLog:
     def messages(self, drop: Callable[[str, str], None]) -> Iterator[Message]:
         failures: Counter[str] = Counter()
         readable = set()
-        for channel, received, data in self._bag.records(self._decoders):
+        clock = SimulatedTime(self._bag)
+        for channel, logged, data in self._bag.records([*self._decoders, CLOCK]):
+            if channel.topic == CLOCK:
+                clock.tick(channel, logged, data)
+                if CLOCK not in self._decoders:
+                    continue
+            received = clock.at(logged)
             topic, decoder = channel.topic, self._decoders[channel.topic]
             try:
                 decoded = decoder.decode(deserialiser_of(channel)(data), received)
@@ -116,5 +125,5 @@ class BagLog:
                 continue
             readable.add(topic)
             if not decoded:
-                drop(decoder.topic, NOT_SELECTED)
+                drop(decoder.topic, decoder.why_nothing)
             yield from decoded

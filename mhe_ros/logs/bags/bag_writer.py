@@ -14,10 +14,10 @@ from rosbags.interfaces import Nodetype
 from rosbags.rosbag2 import StoragePlugin, Writer
 
 from mhe_ros.config.records import Config
+from mhe_ros.config.topics import full_name
 from mhe_ros.errors import DataError
 from mhe_ros.estimator.results import Estimate
 from mhe_ros.files import replacing
-from mhe_ros.logs.bags.bag_log import full_name
 from mhe_ros.logs.bags.message_types import standard_types
 from mhe_ros.publications.base import Content, estimate_content
 from mhe_ros.publications.float64 import Float64
@@ -68,12 +68,17 @@ def bag_writer(path: Path, config: Config) -> Iterator[Callable[[Estimate, int |
         stamp = nanoseconds(estimate.t) if stamp is None else stamp
         if not 0 <= stamp < 2**31 * 10**9:
             raise DataError(f"a bag cannot hold the time {estimate.t:g} s; write a CSV file")
-        put("/mhe/estimate", "mhe_ros/msg/Estimate", stamp, estimate_content(estimate, stamp))
+        put(
+            f"{config.node}/estimate",
+            "mhe_ros/msg/Estimate",
+            stamp,
+            estimate_content(estimate, stamp),
+        )
         for leaf, value, std in zip(leaves, estimate.values, estimate.stds, strict=True):
-            put(f"/mhe/values/{leaf}", Float64.message_type, stamp, {"data": value})
-            put(f"/mhe/std/{leaf}", Float64.message_type, stamp, {"data": std})
+            put(f"{config.node}/values/{leaf}", Float64.message_type, stamp, {"data": value})
+            put(f"{config.node}/std/{leaf}", Float64.message_type, stamp, {"data": std})
         for p in publications:
-            put(full_name(p.topic), p.message_type, stamp, p.content(estimate, stamp))
+            put(full_name(p.topic, config.node), p.message_type, stamp, p.content(estimate, stamp))
 
     storage = StoragePlugin.SQLITE3 if path.suffix == ".db3" else StoragePlugin.MCAP
     with _new_folder(path) as folder, Writer(folder, version=8, storage_plugin=storage) as writer:

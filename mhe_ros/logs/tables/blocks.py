@@ -70,7 +70,7 @@ def read_blocks(table: Table, places: Sequence[int], timing: Timing) -> Iterator
 
 
 def _time_column(table: Table, taken: Sequence[int], timing: Timing) -> TimeColumn | None:
-    place = find_time_column(table, timing.column, taken)
+    place = find_time_column(table, timing.column, taken, timing.period)
     if place is not None:
         return TimeColumn(table, place, timing.unit)
     start = f"{table.path}, line {table.header_line}: there is no time column"

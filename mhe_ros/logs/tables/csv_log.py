@@ -2,7 +2,6 @@
 
 import heapq
 import itertools
-import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -11,7 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
+from mhe_ros.config.conditions import Condition, in_words
 from mhe_ros.config.records import Config, Input, Measurement
+from mhe_ros.config.topics import topic_of
+from mhe_ros.document.range import Range
 from mhe_ros.document.section import as_number
 from mhe_ros.errors import DataError, suggest
 from mhe_ros.logs.base import Series, series_of
@@ -20,8 +22,8 @@ from mhe_ros.logs.tables.cells import is_missing, is_number
 from mhe_ros.logs.tables.layout import Table
 from mhe_ros.logs.tables.spool import Spool
 from mhe_ros.logs.tables.time_column import TIME_NAMES, find_time_column
-from mhe_ros.stream.decoder import topic_of, usable_std
 from mhe_ros.stream.message import Message, rows_with_values
+from mhe_ros.stream.senders_word import WIDEST, usable_std
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class _Tap:
     slot: int
     place: int
     std_place: int | None
-    conditions: dict[int, float | str]
+    conditions: dict[int, Condition]
 
 
 class CsvLog:
@@ -90,7 +92,7 @@ class CsvLog:
     def load(self) -> int:
         """Read and check the whole file, and return the number of messages."""
         places = [place for tap in self._taps for place in (tap.place, tap.std_place)]
-        places += [p for tap in self._taps for p, v in tap.conditions.items() if type(v) is float]
+        places += [p for tap in self._taps for p, c in tap.conditions.items() if _is_numeric(c)]
         timing = Timing(self._config.time, self._config.time_unit, self._config.period)
         delays = {tap.signal.source.delay for tap in self._taps}
         for block in read_blocks(self._table, [p for p in places if p is not None], timing):
@@ -127,7 +129,7 @@ class CsvLog:
         return place
 
     def _why_unseen(self, tap: _Tap) -> str:
-        where = f" where {tap.signal.source.where}" if tap.conditions else ""
+        where = f" where {in_words(tap.signal.source.where)}" if tap.conditions else ""
         return f"column '{self._table.names[tap.place]}' of {self.path} has no number{where}"
 
     def _rows(self, block: Block, delay: float) -> np.ndarray:
@@ -139,6 +141,7 @@ class CsvLog:
             source, selected = tap.signal.source, _selected(block, tap)
             with np.errstate(over="ignore"):
                 values = source.scale * block.numbers[tap.place] + source.offset
+            values[(values < source.valid.min) | (values > source.valid.max)] = np.inf
             rows[selected, tap.slot] = values[selected]
             has_value = selected & ~np.isnan(values)
             if has_value.any():
@@ -148,7 +151,9 @@ class CsvLog:
                 if tap.std_place is not None:
                     stds = abs(source.scale) * block.numbers[tap.std_place]
                     known = selected & usable_std(stds, tap.signal.std)
-                    rows[known, tap.slot + len(self._config.measurements)] = stds[known]
+                    rows[known, tap.slot + len(self._config.measurements)] = stds[known].clip(
+                        0, WIDEST
+                    )
         return rows[(rows[:, 1] == 1) | ~np.isnan(rows[:, 2:]).all(axis=1)]
 
     def _messages(self, spool: Spool) -> Iterator[Message]:
@@ -177,14 +182,19 @@ def _spellings(signal: Input | Measurement) -> list[str]:
     ]
 
 
+def _is_numeric(condition: Condition) -> bool:
+    return isinstance(condition, Range) or all(isinstance(value, float) for value in condition)
+
+
 def _selected(block: Block, tap: _Tap) -> np.ndarray:
     selected = np.ones(len(block.times), bool)
     for place, wanted in tap.conditions.items():
-        if isinstance(wanted, float):
-            selected &= block.numbers[place] == wanted
+        if isinstance(wanted, Range):
+            selected &= (wanted.min <= block.numbers[place]) & (block.numbers[place] <= wanted.max)
+        elif _is_numeric(wanted):
+            selected &= np.isin(block.numbers[place], wanted)
         else:
-            number = as_number(wanted)
+            numbers = {as_number(value) for value in wanted}
             cells = (row[place].strip() for row in block.rows)
-            is_text = math.isnan(number)
-            selected &= [c == wanted if is_text else as_number(c) == number for c in cells]
+            selected &= [c in wanted or any(as_number(c) == n for n in numbers) for c in cells]
     return selected

@@ -19,6 +19,8 @@ LONGEST_LINE = 1_000_000
 _HEAD_LINES, _HEAD_CHARACTERS = 200, 4 * LONGEST_LINE
 _CHUNK_CELLS = 50_000
 _COMMENT = re.compile(r"\s*(?:#+|//|%+)\s*")
+# What a spreadsheet leaves in a cell, in any language: #REF!, #NAME?, #DIV/0!, #WERT!, #######.
+_ERROR = re.compile(r"\s*(?:#[^\sa-z]+[!?]|#{4,})\s*")
 _UNIT = re.compile(r"(.*[^\s(\[])\s*[(\[]([^()\[\]]*)[)\]]\s*")
 _STAMP = re.compile(r"\s*\d+[-:/.]\d+[-:/.]?\d")
 
@@ -174,7 +176,9 @@ def _trimmed(row: list[str]) -> list[str]:
 
 
 def _is_comment(row: Sequence[str]) -> bool:
-    return bool(row and _COMMENT.match(row[0]) and not is_missing(row[0]))
+    return bool(
+        row and _COMMENT.match(row[0]) and not is_missing(row[0]) and not _ERROR.fullmatch(row[0])
+    )
 
 
 def _is_data(row: Sequence[str]) -> bool:

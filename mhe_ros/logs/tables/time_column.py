@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mhe_ros.config.records import SECONDS_IN
+from mhe_ros.document.section import as_number
 from mhe_ros.errors import DataError
 from mhe_ros.jit.views import Vector
 from mhe_ros.logs.tables.cells import NumberColumn, is_missing, is_number
@@ -21,6 +22,7 @@ TIME_NAMES = (
     *(f"{name}_{unit}" for name in ("time", "timestamp", "stamp", "t") for unit in SECONDS_IN),
     *("time_sec", "elapsed time", "date"),
 )
+_PLAINLY_TIME = re.compile("time|stamp|date|elapsed|seconds", re.IGNORECASE)
 _UNITS = {
     spelling: unit
     for unit, spellings in {
@@ -43,10 +45,42 @@ _DATE_TIME = re.compile(
 )
 
 
-def find_time_column(table: Table, name: str | None, taken: Sequence[int] = ()) -> int | None:
+def find_time_column(
+    table: Table, name: str | None, taken: Sequence[int] = (), period: float | None = None
+) -> int | None:
     """`taken` are the columns of signals: a temperature `T` is no time."""
-    places = (table.find(candidate) for candidate in ([name] if name else TIME_NAMES))
-    return next((p for p in places if p is not None and (name or p not in taken)), None)
+    if name:
+        return table.find(name)
+    for place in map(table.find, TIME_NAMES):
+        if place is None or place in taken:
+            continue
+        header = table.names[place]
+        if _PLAINLY_TIME.search(header):
+            return place
+        if doubt := _doubt(table, place, period):
+            logger.warning("%s: '%s' is not taken as the time, as %s.", table.path, header, doubt)
+            continue
+        logger.info("%s: '%s' is taken as the time. `time` can name another.", table.path, header)
+        return place
+    return None
+
+
+def _doubt(table: Table, place: int, period: float | None) -> str:
+    """Short names such as `T`, `Ts` and `Tmin` are as often those of temperatures."""
+    name, unit = split_unit(table.names[place])
+    if unit and folded(unit) not in _UNITS:
+        return f"{unit} is no unit of time"
+    _, rows = next(table.chunks(), ([], []))
+    cells = [row[place].strip().replace(",", ".") for row in rows if is_number(row[place])]
+    steps = np.diff([as_number(cell) for cell in cells])
+    if unit or name == name.lower() or len(steps) < 3:
+        return ""
+    if 0.1 < np.mean(steps < 0) < 0.9 or np.mean(steps == 0) > 0.9:
+        return "it does not rise"
+    usual = float(np.abs(steps[steps != 0]).mean())
+    if period and not any(0.5 < usual * factor / period < 2 for factor in (1, 1e-3, 1e-6, 1e-9)):
+        return f"it steps by {usual:.3g}, and `period` is {period:g} s"
+    return ""
 
 
 class TimeColumn:

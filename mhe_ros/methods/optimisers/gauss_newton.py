@@ -23,7 +23,10 @@ _TOO_SMALL_TO_JUDGE = 1e-5
 
 
 class GaussNewton:
-    def __init__(self, solver: Solver, gauge: Gauge | None = None) -> None:
+    def __init__(
+        self, solver: Solver, gauge: Gauge | None = None, tick: Callable[[], object] = lambda: None
+    ) -> None:
+        self._tick = tick
         self.solver, self._gauge = solver, gauge
         self._linearise_tilted: Callable[[], None] | None = None
         window, limits = solver.window, solver.problem.limits
@@ -56,6 +59,7 @@ class GaussNewton:
         solver, window = self.solver, self.solver.window
         self._penalty, self._length, self._direction = 1.0, 1.0, np.zeros(0)
         for iteration in range(iterations):
+            self._tick()
             solver.filter_nodes(0, window.size)
             flags = solver.solve_qp()
             if flags & UNUSABLE:

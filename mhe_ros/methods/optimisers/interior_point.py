@@ -8,6 +8,7 @@ With the arrival cost ℓx, a stage cost ℓk for each of the T samples, and ℓ
 import functools
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 
 import casadi as ca
@@ -35,7 +36,10 @@ class InteriorPoint:
     """The unknowns are the step from the window's iterate, in the filter's standard deviations,
     and the shocks. One program is built for each pattern of integrator steps."""
 
-    def __init__(self, solver: Solver, config: Config) -> None:
+    def __init__(
+        self, solver: Solver, config: Config, tick: Callable[[], object] | None = None
+    ) -> None:
+        self._tick, self._listeners = tick, list[ca.Callback]()  # CasADi does not keep them alive.
         self._solver, self._problem, self._config = solver, solver.problem, config
         self._model = stages.symbolic_model(config)
         self._program = functools.lru_cache(maxsize=32)(self._build)
@@ -154,6 +158,9 @@ class InteriorPoint:
             | {"max_iter": 10 * method.max_iterations}
             | ({"max_wall_time": method.time_limit} if method.time_limit < math.inf else {}),
         }
+        if self._tick:
+            self._listeners.append(_IterationListener(self._tick))
+            options["iteration_callback"] = self._listeners[-1]
         return ca.nlpsol(
             "window", "ipopt", {k: ca.vertcat(*x) for k, x in program.items()}, options
         )
@@ -182,6 +189,23 @@ class InteriorPoint:
         deviations = ca.reshape(whitening, len(sensors), len(sensors)).T @ error
         cost = sum(loss_of(sensor, deviations[j]) for j, sensor in enumerate(sensors))
         return ca.Function("reading_cost", [error, whitening], [cost])
+
+
+class _IterationListener(ca.Callback):
+    def __init__(self, tick: Callable[[], object]) -> None:
+        super().__init__()
+        self._tick = tick
+        self.construct("listener", {})
+
+    def get_n_in(self) -> int:
+        return ca.nlpsol_n_out()
+
+    def get_sparsity_in(self, place: int) -> ca.Sparsity:
+        return ca.Sparsity(0, 0)  # It needs none of the iterate.
+
+    def eval(self, arguments: Any) -> list[int]:
+        self._tick()
+        return [0]
 
 
 def loss_of(sensor: Measurement, deviations: ca.SX) -> ca.SX:

@@ -12,10 +12,16 @@ _EVENTS = {
     "too_stiff": "The model was too stiff for the integrator's step",
     "relaxed": "The inequalities could not all hold",
     "not_converged": "The solver did not converge",
+    "gap": "The clock leapt, or data was missing,",
     "jump": "Readings stayed beyond their gate, and were taken as a real jump",
     "gated": "A gate set readings aside",
-    "invalid": "Readings were infinite",
+    "invalid": "Readings were infinite, or not `valid`,",
     "invalid_input": "Inputs were infinite",
+}
+_OF_SIGNALS = {
+    "stuck": "It repeated one value",
+    "silent": "It had stopped",
+    "inconsistent": "Its readings did not fit their spread, so the bands may be too narrow",
 }
 
 
@@ -24,9 +30,7 @@ def find(evidence: Evidence) -> Iterator[str]:
     for event, words in _EVENTS.items():
         if count := summary.events[event]:
             yield f"{words} at {count} of {summary.estimates} samples."
-    for sensor in config.measurements:
-        if count := summary.events[f"inconsistent: {sensor.name}"]:
-            yield (
-                f"inconsistent: {sensor.name}. Its readings did not fit their predicted spread at "
-                f"{count} of {summary.estimates} samples, where the bands may be too narrow."
-            )
+    for word, meaning in _OF_SIGNALS.items():
+        for signal in config.signals:
+            if count := summary.events[event := f"{word}: {signal.name}"]:
+                yield f"{event}. {meaning}, at {count} of {summary.estimates} samples."
