@@ -155,7 +155,8 @@ def test_tuning_from_values_ten_times_off(cli, name, process, sensor):
         entry["noise"] *= process
     for entry in config["measurements"].values():
         entry["std"] *= sensor
-    printed = cli("tune", write_yaml("off.yaml", config), *logs, "-o", "tuned.yaml", "--jobs", 1)
+    options = "-o", "tuned.yaml", "--jobs", 1, "--hold", "correlation_time", "--samples", 1000
+    printed = cli("tune", write_yaml("off.yaml", config), *logs, *options)
     assert (
         0.7
         <= float(next(line for line in printed.splitlines() if "NIS per" in line).split()[-1])

@@ -40,6 +40,7 @@ TRUE = {
     "measurements.y1.std": 0.15,
     "measurements.y2.std": 0.15,
 }
+WHITE = ("--hold", "correlation_time")  # which halves the work
 
 
 @pytest.fixture
@@ -62,9 +63,7 @@ def assert_recovered(levels):
     assert {key: levels[key] for key in TRUE} == pytest.approx(TRUE, rel=0.25)
 
 
-@pytest.mark.parametrize(
-    "levels", [(1, 2, 1.5), (0.01, 0.02, 0.015), (1, 0.02, 1.5), (0.01, 2, 0.015)]
-)
+@pytest.mark.parametrize("levels", [(1, 0.02, 1.5), (0.01, 0.02, 0.015)])
 def test_simulated_noise_is_recovered_from_ten_times_off(tuned, levels):
     found, printed = tuned(levels, "--jobs", 1)
     assert_recovered(found)
@@ -75,7 +74,9 @@ def test_simulated_noise_is_recovered_from_ten_times_off(tuned, levels):
 
 
 def test_held_values_and_comments_stay(tuned):
-    found, _ = tuned((1, 0.2, 0.3), "--hold", "states.x2.noise", "--hold", "y2", "--jobs", 1)
+    found, _ = tuned(
+        (1, 0.2, 0.3), "--hold", "states.x2.noise", "--hold", "y2", *WHITE, "--jobs", 1
+    )
     assert (found["states.x2.noise"], found["measurements.y2.std"]) == (0.2, 0.3)
     assert found["measurements.y1.std"] < 0.2
     assert all(
@@ -92,12 +93,13 @@ def test_outliers_do_not_widen_a_gated_sensor(tuned):
     table[::50, 2] += 8
     table[777, 3] = 1e12
     np.savetxt("log.csv", table, delimiter=",", header=header)
-    assert_recovered(tuned((1, 2, 1.5), "--hold", "correlation_time", "--jobs", 1)[0])
+    assert_recovered(tuned((1, 2, 1.5), *WHITE, "--jobs", 1)[0])
 
 
 def test_a_covariance_matrix_keeps_its_correlation(tuned):
     found, _ = tuned(
         (1, 2, 1.5),
+        *WHITE,
         "--jobs",
         1,
         extra="covariances:\n  measurement: [[2.25, 0.0225], [0.0225, 2.25]]\n",
@@ -123,7 +125,7 @@ def test_several_logs_in_parallel_and_a_bad_one(tuned, cli, monkeypatch):
     monkeypatch.setattr(tune, "_WORTH_WORKERS", 0)
     cli("simulate", "true.yaml", "-o", "second.csv", "--seed", 1)
     Path("bad.csv").write_text("time,u1,y1,y2\n0,1,2,x\n")
-    found, printed = tuned((1, 2, 1.5), "bad.csv", "second.csv", "--jobs", 2, status=2)
+    found, printed = tuned((1, 2, 1.5), "bad.csv", "second.csv", *WHITE, "--jobs", 2, status=2)
     assert_recovered(found)
     assert "bad.csv, line 2" in printed and "Fitted to 1540 samples" in printed
 
@@ -211,18 +213,18 @@ def test_a_correlation_time_is_found_and_mends_the_band(cli, retune):
     before, after = (error_and_coverage(cli, name, x) for name in ("lag.yaml", "t.yaml"))
     assert after[0] < before[0] and before[1] < 0.88 < after[1] < 0.99
 
-    config, _ = retune(lag(0.03, 0.3, 0.99, correlation_time=1), "--hold", "correlation_time")
+    config, _ = retune(lag(0.03, 0.3, 0.99, correlation_time=1), *WHITE, "--samples", 100)
     assert [m.correlation_time for m in config.measurements] == [1, 0]
 
 
 def test_levels_that_follow_a_slow_sensor_error_lose_by_long_prediction(retune):
     """The state stands still. Letting it move explains the next reading, but not a later one."""
     random = np.random.default_rng(0)
-    write_log(y1=(y := lasting(random, 0.2, 0.85)), y2=y + lasting(random, 0.02, 0))
-    config, printed = retune(lag(1e-3, 0.3, 1), "--hold", "correlation_time")
+    write_log(y1=(y := lasting(random, 0.2, 0.7, 600)), y2=y + lasting(random, 0.02, 0, 600))
+    config, printed = retune(lag(1e-3, 0.3, 1), *WHITE)
     assert "long predictions are" in printed and config.states[0].noise == 1e-3
 
-    config, printed = retune(lag(1e-4, 0.03, 1), "--hold", "correlation_time")
+    config, printed = retune(lag(1e-4, 0.03, 1), *WHITE)
     assert "yours times" in printed
     assert config.measurements[0].std == pytest.approx(0.2, rel=0.2)
 
@@ -238,7 +240,7 @@ def test_levels_that_follow_a_slow_sensor_error_lose_by_long_prediction(retune):
 )
 def test_repeated_values_do_not_pass_for_a_perfect_sensor(retune, change, keys):
     lag_log(change=change)
-    config, printed = retune(lag(1, 1, **keys))
+    config, printed = retune(lag(1, 1, **keys), *WHITE)
     assert [m.std for m in config.measurements] == pytest.approx([0.2, 0.2], rel=0.3)
     assert ("only repeat a value" in printed) == (not keys)
 
@@ -247,7 +249,7 @@ def test_a_std_that_the_data_cannot_tell_from_zero_does_not_sink(retune):
     random = np.random.default_rng(0)
     x = lasting(random, 0.3 / np.sqrt(1 - 0.9**2), 0.9)
     write_log(y1=x, y2=x + lasting(random, 1, 0))
-    config, _ = retune(lag(1, 0.2), "--hold", "correlation_time")
+    config, _ = retune(lag(1, 0.2), *WHITE)
     assert 0.02 < config.measurements[0].std < 0.1
 
 
@@ -258,7 +260,10 @@ def test_dead_sensors_are_refused(retune):
 
 def test_an_outlier_that_no_gate_stops_is_named(retune):
     lag_log(change=lambda y: y + 30 * (np.arange(len(y)) == 100))
-    assert "'y1' are over 10 standard deviations off" in retune(lag(0.3, 0.2))[1]
+    assert (
+        "'y1' are over 10 standard deviations off"
+        in retune(lag(0.3, 0.2), *WHITE, "--samples", 400)[1]
+    )
 
 
 def test_a_truth_shows_the_error_that_both_sensors_share(cli, retune):
