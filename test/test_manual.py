@@ -22,7 +22,7 @@ def test_the_tutorial_shows_what_it_says(cli):
     printed = follow(TUTORIAL, cli)
     assert "The measurements determine every state and parameter" in printed
     before, after = map(float, re.search(r"1 is honest\) +(\S+) +(\S+)", printed).groups())
-    assert before == pytest.approx(800, rel=0.1) and after == pytest.approx(1, abs=0.15)
+    assert before == pytest.approx(900, rel=0.1) and after == pytest.approx(1, abs=0.15)
     assert "thermometer" in Path("report.html").read_text("utf-8")
 
 

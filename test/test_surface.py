@@ -131,7 +131,8 @@ def test_flags():
     }
     assert found == {
         "demo": "-o --output --seed",
-        "replay": "config logs -o --output --report --truth --smooth --each --jobs --namespace --remap",
+        "replay": "config logs -o --output --report --truth --smooth --each --jobs "
+        "--namespace --remap",
         "simulate": "config -o --output --samples --seed --input --set --random-start",
         "check": "config logs",
         "tune": "config logs -o --output --hold --samples --jobs --truth",

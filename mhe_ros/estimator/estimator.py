@@ -40,7 +40,7 @@ class Estimator:
         self._config, self._timeline = config, Timeline(config, self._solver_for(config))
         self._journal = Journal(self._timeline)
         self._inside = Inside(self._timeline, self._journal)
-        self._buffers = self._timeline.problem.sample.whole
+        self._buffers, self._phases = self._timeline.problem.sample.whole, self._timeline.phases
         self._untouched = self._timeline.snapshot()
         sample, sensors = self._timeline.problem.sample, self._timeline.layout.sensors
         outputs, inputs = names_of(model.outputs), names_of(model.inputs)
@@ -80,7 +80,16 @@ class Estimator:
         """Finish the prepared sample. Give `t` or `u` if they turned out otherwise, and `std` for
         sensors whose noise differs from the configured one this time."""
         self._readings.fill(y)
-        stds, target = None if std is None else self._stds.parse(std), self._target
+        target = self._target
+        if (
+            std is None
+            and u is None
+            and t is None
+            and target is not None
+            and target == self._phases.prepared
+        ):
+            return self._take_sample(target)
+        stds = None if std is None else self._stds.parse(std)
         if u is not None or target is None or not (t is None or t == target):
             target = self._prepare_again(t, u)
         elif self._timeline.is_limited:
@@ -88,13 +97,18 @@ class Estimator:
         try:
             if stds:
                 self._stds.buffer[:] = stds
-            data = self._journal.reach and self._buffers.tobytes()
-            estimate = self._timeline.estimate(target)
-            if isinstance(data, bytes):
-                self._journal.entries.append((target, False, data))
+            return self._take_sample(target)
         finally:
             if stds:
                 self._stds.buffer[:] = np.nan
+
+    def _take_sample(self, t: float) -> Estimate:
+        if self._journal.reach:
+            entry = t, False, self._buffers.tobytes()
+            estimate = self._timeline.estimate(t)
+            self._journal.entries.append(entry)
+        else:
+            estimate = self._timeline.estimate(t)
         self._target = None
         return estimate
 

@@ -22,6 +22,14 @@ class Converged(RealTimeIteration):
         self.iteration = GaussNewton(solver, self.arrival.gauge)
         solver.limited_values()  # Compiles it before the first sample.
 
+    def estimate(self) -> int:
+        return self.add_readings() | self.finish()
+
+    def add_readings(self) -> int:
+        flags: int = self.solver.take_readings(self.size)
+        self.solver.measurement_update(self.size)
+        return flags
+
     def finish(self) -> int:
         flags = self.solve()
         return flags if flags & UNUSABLE else flags | self.solver.watch_sensors()

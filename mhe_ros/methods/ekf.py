@@ -15,8 +15,13 @@ class ExtendedKalmanFilter(RealTimeIteration):
         self.solver.linearise(WHOLE_WINDOW)
         self.solver.filter_nodes(0, self.size)
 
-    def finish(self) -> int:
-        flags = super().finish()
+    def estimate(self) -> int:
+        return self._absorbed(super().estimate())
+
+    def revise(self, node: int) -> int:
+        return self._absorbed(super().revise(node))
+
+    def _absorbed(self, flags: int) -> int:
         if not flags & UNUSABLE:
             self.solver.absorb_readings()
         return flags

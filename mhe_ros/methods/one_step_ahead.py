@@ -86,7 +86,7 @@ class OneStepAhead(Converged):
         if not self.size:
             return super().estimate()
         solver, window = self.solver, self.window
-        flags: int = solver.read_sample()
+        flags = self.add_readings()
         if self._has_model_failed():
             return flags | MODEL_FAILED | self.finish()
         flags |= self.problem.flags | NOT_CONVERGED * window.is_unsolved

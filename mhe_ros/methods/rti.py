@@ -8,6 +8,7 @@ can be done early, late or twice with the same result.
 from mhe_ros.config.records import Config
 from mhe_ros.methods.arrival.qr import QrUpdate
 from mhe_ros.methods.flags import UNUSABLE
+from mhe_ros.solver.records import NEEDS_ROOM
 from mhe_ros.solver.shooting import NEW_SAMPLE, WHOLE_WINDOW
 from mhe_ros.solver.solver import Solver
 
@@ -55,8 +56,8 @@ class RealTimeIteration:
 
     def estimate(self) -> int:
         """The estimation phase: add the readings, solve, and take the step. Returns flags."""
-        flags: int = self.solver.read_sample()
-        return flags | self.finish()
+        flags: int = self.solver.estimate_sample()
+        return flags & ~NEEDS_ROOM | self.finish() if flags & NEEDS_ROOM else flags
 
     def revise(self, node: int) -> int:
         """Add readings to a node that the window has, and take another step."""
@@ -66,6 +67,11 @@ class RealTimeIteration:
         return flags | self.finish()
 
     def finish(self) -> int:
+        """Solve and take the step, once the recursion has passed the last node."""
         solver = self.solver
         flags = solver.solve_qp()
-        return flags if flags & UNUSABLE else flags | solver.accept_step()
+        if flags & UNUSABLE:
+            return flags
+        solver.accept_sample()
+        solver.take_step()
+        return flags | int(solver.watch_sensors())

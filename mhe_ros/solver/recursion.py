@@ -12,7 +12,7 @@ from mhe_ros.jit.kernel import inline, kernel
 from mhe_ros.jit.lanes import add_scaled, clear, combine_rows, copy, dot, set_scaled
 from mhe_ros.jit.views import Matrix, Vector
 from mhe_ros.solver.process_noise import noise_scale
-from mhe_ros.solver.readings import independent_readings, judge_reading, loss_weight, take_readings
+from mhe_ros.solver.readings import independent_readings, judge_reading, loss_weight
 from mhe_ros.solver.records import FRESH, QUADRATIC, SATURATED, Problem
 
 # A squared length below this is zero. Its own rounding would spoil a reflection.
@@ -104,14 +104,6 @@ def measurement_update(problem: Problem, k: int) -> None:
             residual = recursion.expected_residual[j] if is_fresh else recursion.residual[q]
             sigma /= math.sqrt(loss_weight(noise, j, residual / sigma))
         _scalar_update(problem, k, recursion.row[q], recursion.residual[q], sigma)
-
-
-@kernel
-def read_sample(problem: Problem) -> int:
-    """Condition the node after the window on the sample's readings. Returns flags."""
-    flags = take_readings(problem, problem.window.size)
-    measurement_update(problem, problem.window.size)
-    return flags
 
 
 @inline

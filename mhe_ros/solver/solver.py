@@ -11,6 +11,7 @@ from mhe_ros.jit.kernel import bind
 from mhe_ros.jit.views import Matrix, Vector
 from mhe_ros.solver import (
     cost,
+    estimation,
     inputs,
     limits,
     marginal,
@@ -41,9 +42,8 @@ class Solver:
         self.move_nodes = bind(window.move_nodes, problem)
         self.accept_sample = bind(window.accept_sample, problem)
         self.take_step = bind(window.take_step, problem)
-        self.accept_step = bind(window.accept_step, problem)
         self.watch_sensors = bind(watch.watch_sensors, problem)
-        self.read_sample = bind(recursion.read_sample, problem)
+        self.estimate_sample = bind(estimation.estimate_sample, problem)
         self.absorb_readings = bind(window.absorb_readings, problem)
         self.linearise = bind(shooting.linearise, problem)
         self.take_readings = bind(readings.take_readings, problem)

@@ -18,7 +18,6 @@ from mhe_ros.solver.records import (
     USED,
     Problem,
 )
-from mhe_ros.solver.watch import watch_sensors
 
 
 @kernel
@@ -148,14 +147,6 @@ def take_step(problem: Problem) -> None:
             window.point[k, i] = window.point[problem.last, i]
     copy(window.filtered[problem.last], window.point[problem.last])
     _report(problem)
-
-
-@kernel
-def accept_step(problem: Problem) -> int:
-    """The end of a real-time iteration, in one call. Returns flags."""
-    accept_sample(problem)
-    take_step(problem)
-    return watch_sensors(problem)
 
 
 @inline

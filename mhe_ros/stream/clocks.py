@@ -42,7 +42,7 @@ class Clocks:
             self._give_up(topic, FUTURE if topic.side > 0 else PAST)
         self._topics = {}
         self._t = self._received = -math.inf
-        self._first, self._count = math.inf, 0
+        self._first, self._count = (math.inf, math.inf), 0  # its stamp and time of receipt
         self._stretch = (0.0, 0.0, 0)  # `_t`, `_received` and `_count` at its start
         self._is_paced = False  # whether stamps advance as fast as the time of receipt
         self._only_zeros, self._is_in_doubt = True, False
@@ -89,11 +89,14 @@ class Clocks:
         """At the end: those that were held back and are merely late."""
         return [message for topic in self._topics.values() for message in self._let_go(topic)]
 
-    def is_loop(self, t: float, topic: TopicClock | None = None) -> bool:
-        """Whether a step of all clocks back to t means a new run. A bag goes back to its start."""
-        t += (topic.shift if topic else self.shift) / 1e9
-        lands_at_start = self._first - _DAY < t < self._first + _LASTING
-        return self._on_jump == "reset" or (self._on_jump == "auto" and lands_at_start)
+    def is_loop(self, received: float) -> bool:
+        """Whether a step of the clock of receipt, back to that time, means a new run."""
+        return self._means_new_run(received - self._first[1])
+
+    def _means_new_run(self, since_start: float) -> bool:
+        """A bag that loops goes back to its start."""
+        is_at_start = -_DAY < since_start < _LASTING
+        return self._on_jump == "reset" or (self._on_jump == "auto" and is_at_start)
 
     def _side(self, topic: TopicClock, placed: Message) -> int:
         """1 if the stamp is ahead of what can be, -1 if it is behind, and 0 if it fits."""
@@ -141,7 +144,8 @@ class Clocks:
             return self._begin_anew([])
         if topic.side < 0 and waited < _LASTING and not is_full:
             return []
-        is_reset = self._on_jump == "reset" if topic.side > 0 else self.is_loop(first.t, topic)
+        landing = topic.placed(first).t - self._first[0] if topic.side < 0 else math.inf
+        is_reset = self._means_new_run(landing)
         is_gap = topic.side > 0 and not self._is_paced
         if (is_reset or is_gap) and not topic.is_alone:
             others = [o for o in self._topics.values() if o.is_live(arrival(first)) and not o.held]
@@ -218,7 +222,7 @@ class Clocks:
         topic.accept(t, received)
         self._only_zeros = self._only_zeros and placed.stamp_if_zero not in (None, placed.stamp)
         if not self._count:
-            self._first, self._stretch = t, (t, received, 0)
+            self._first, self._stretch = (t, received), (t, received, 0)
             self._is_paced = abs(t - received) < 2 * TOLERANCE
         self._count += 1
         if t >= self._t:

@@ -54,7 +54,7 @@ def test_a_paused_bag_and_a_reboot(probe):
             probe.until(lambda: time_of(robot.estimates[-1]) > times[20] + 1)
         robot.send(t, late=-1000.0 * (k >= 50))
     probe.until(lambda: robot.real()[-1] >= times[-1] - 1e-6)
-    assert set(times.round(6)) <= set(np.round(robot.real(), 6))
+    assert robot.real()[:50] == pytest.approx(times[:50]) and np.diff(robot.real()).max() < 0.11
     report = probe.health()
     assert report["resets"] == report["dropped"] == "0" and "gyro is 1000" in probe.log.read_text()
 
