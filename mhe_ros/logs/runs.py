@@ -44,6 +44,7 @@ def run_of(messages: Iterable[Message], config: Config, most_samples: int) -> Ru
         if samples >= most_samples:
             break
     kept += clocks.flush()
+    kept += _fallbacks(kept, config)
     t, rows = np.unique([message.t for message in kept], return_inverse=True)
     widths = (len(config.inputs), len(config.measurements), len(config.measurements))
     run = Run(t, *(np.full((len(t), width), np.nan) for width in widths))
@@ -54,3 +55,18 @@ def run_of(messages: Iterable[Message], config: Config, most_samples: int) -> Ru
         ):
             np.copyto(table[row], values, where=np.abs(values) < LARGEST)  # type: ignore[arg-type]
     return run
+
+
+def _fallbacks(messages: list[Message], config: Config) -> list[Message]:
+    """The values that inputs take after their `timeout`."""
+    found, end = [], max((message.t for message in messages), default=0.0)
+    for j, signal in enumerate(config.inputs):
+        if signal.timeout is not None:
+            values = np.where(np.arange(len(config.inputs)) == j, signal.fallback, np.nan)
+            times = sorted(
+                m.t for m in messages if m.inputs is not None and np.isfinite(m.inputs[j])
+            )
+            for t, following in itertools.pairwise([*times, end]):
+                if following - t > signal.timeout:
+                    found.append(Message(signal.name, t + signal.timeout, values))
+    return found

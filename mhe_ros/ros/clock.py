@@ -21,6 +21,10 @@ class ReceiptClock:
         self._midpoint, self._flush_until = math.inf, 0.0
         self._behind_since, self._behind_until = 0.0, -math.inf
 
+    @property
+    def is_simulated(self) -> bool:
+        return bool(self._clock.ros_time_is_active)
+
     def now(self) -> int | None:
         """In nanoseconds. None while simulated time has not begun."""
         if not self._clock.ros_time_is_active:

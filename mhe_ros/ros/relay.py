@@ -112,7 +112,7 @@ class Relay(Listener):
                 self.stream.drop(decoder.topic, NO_CLOCK)
                 return
             try:
-                decoded = decoder.decode(message, received)
+                decoded = decoder.decode(message, received, self._clock.is_simulated)
             except DataError:
                 self.stream.drop(decoder.topic, MALFORMED)
                 raise

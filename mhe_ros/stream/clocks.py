@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from mhe_ros.config.records import Config
-from mhe_ros.stream.message import FUTURE, PAST, ZERO_STAMP, Message, arrival, seconds
+from mhe_ros.stream.message import FUTURE, PAST, ZERO_STAMP, Message, arrival, nanoseconds, seconds
 from mhe_ros.stream.topic_clock import TOLERANCE, TopicClock, advice_on
 
 logger = logging.getLogger("mhe_ros")
@@ -26,8 +26,13 @@ _DAY = 86_400.0
 
 class Clocks:
     def __init__(
-        self, config: Config, drop: Callable[[str, str], None], start_over: Callable[[], None]
+        self,
+        config: Config,
+        drop: Callable[[str, str], None],
+        start_over: Callable[[], None],
+        resumed: float = -math.inf,
     ) -> None:
+        """`resumed` is the time that the timeline has reached already, as from a checkpoint."""
         span = (config.period or 0.0) * min(config.method.horizon or 20, 100)
         self._limit = config.jump_limit or max(10.0, 5 * span)
         self._tolerance, self._on_jump = config.jump_limit or TOLERANCE, config.on_clock_jump
@@ -36,12 +41,13 @@ class Clocks:
         self._said: set[str] = set()
         self._topics: dict[str, TopicClock] = {}
         self.reset()
+        self._resumed = resumed
 
     def reset(self) -> None:
         for topic in self._topics.values():
             self._give_up(topic, FUTURE if topic.side > 0 else PAST)
         self._topics = {}
-        self._t = self._received = -math.inf
+        self._t = self._received = self._resumed = -math.inf
         self._first, self._count = (math.inf, math.inf), 0  # its stamp and time of receipt
         self._stretch = (0.0, 0.0, 0)  # `_t`, `_received` and `_count` at its start
         self._is_paced = False  # whether stamps advance as fast as the time of receipt
@@ -87,6 +93,8 @@ class Clocks:
 
     def flush(self) -> list[Message]:
         """At the end: those that were held back and are merely late."""
+        if not self._count:  # Nothing has contradicted them.
+            return self._release_all() + [m for t in self._topics.values() for m in self._let_go(t)]
         return [message for topic in self._topics.values() for message in self._let_go(topic)]
 
     def is_loop(self, received: float) -> bool:
@@ -102,11 +110,12 @@ class Clocks:
         """1 if the stamp is ahead of what can be, -1 if it is behind, and 0 if it fits."""
         t, received = placed.t, arrival(placed)
         if not self._count:
-            return int(t - received > self._limit)
+            return 1 if t - received > 2 * self._tolerance else -int(self._resumed - t > TOLERANCE)
         now = self._t + max(received - self._received, 0.0)
         if not topic.count:
             is_punctual = abs(t - received) < TOLERANCE and t - now < _DAY
-            if t - now > self._limit and not is_punctual:
+            is_early = self._is_paced and min(t - now, t - received) > 2 * self._tolerance
+            if is_early or (t - now > self._limit and not is_punctual):
                 return 1
             return -int(now - t > (self._limit if self._count == 1 else self._longest_delay))
         if t < topic.t:
@@ -137,13 +146,15 @@ class Clocks:
     def _decide(self, topic: TopicClock) -> list[Message]:
         first, last = topic.held[0], topic.held[-1]
         waited, is_full = arrival(last) - arrival(first), len(topic.held) >= _MOST_HELD
-        if not self._count:
-            return self._release(topic)
-        if self._count < _CONFIRMATIONS and topic.side < 0 and not topic.is_alone:
+        if not self._count and topic.side > 0:
+            return self._release_all()
+        if 0 < self._count < _CONFIRMATIONS and topic.side < 0 and not topic.is_alone:
             logger.warning("The first stamp was far ahead of those after it. Starting anew.")
             return self._begin_anew([])
         if topic.side < 0 and waited < _LASTING and not is_full:
             return []
+        if not self._count:
+            return self._go_on_from_resumed(first)
         landing = topic.placed(first).t - self._first[0] if topic.side < 0 else math.inf
         is_reset = self._means_new_run(landing)
         is_gap = topic.side > 0 and not self._is_paced
@@ -158,6 +169,16 @@ class Clocks:
             return self._begin_anew([]) if is_reset else self._release_all()
         self._join(topic)
         return self._release(topic)
+
+    def _go_on_from_resumed(self, first: Message) -> list[Message]:
+        back = self._resumed - first.t
+        if self._on_jump != "keep":
+            logger.warning("Stamps are %.6g s before the checkpoint's. Starting anew.", back)
+            return self._begin_anew([])
+        self.shift = nanoseconds(back + 1e-3)
+        for topic in self._topics.values():
+            topic.take_shift(self.shift)
+        return sorted((m for t in self._topics.values() for m in self._release(t)), key=arrival)
 
     def _join(self, topic: TopicClock) -> None:
         """Give it the shift with which its held messages go on from its last one."""

@@ -135,13 +135,14 @@ class Decoder:
         self._blank = np.full(len(config.inputs), np.nan), np.full(len(config.measurements), np.nan)
         self._type: type | None = None
         self._groups: dict[tuple[str, _Timing], list[_Tap]] = {}
-        self._is_sample = False
+        self._is_sample = self._is_simulated = False
         self._names: list[str] = []
         self._has_warned = False
         self.why_nothing = NOT_SELECTED  # of the last message that gave none
 
-    def decode(self, message: Any, received: int) -> list[Message]:
-        """A Message for each timing that the signals have. `received` is in nanoseconds.
+    def decode(self, message: Any, received: int, is_simulated: bool = False) -> list[Message]:
+        """A Message for each timing that the signals have. `received` is in nanoseconds, and by
+        /clock if `is_simulated`.
 
         Raises DataError if the message lacks a field, or contradicts itself.
         """
@@ -150,7 +151,7 @@ class Decoder:
                 self._learn_type(message)
             if self._is_sample:
                 self._check_sample(message)
-            self.why_nothing = NOT_SELECTED
+            self.why_nothing, self._is_simulated = NOT_SELECTED, is_simulated
             decoded = [
                 self._decode(message, received, *k, taps) for k, taps in self._groups.items()
             ]
@@ -229,7 +230,8 @@ class Decoder:
             return None
         raw = received if timing.stamp == "receive" else _nanoseconds_at(message, timing)
         if_zero = None if raw or timing.stamp == "receive" else received - timing.delay
+        is_by_receipt = timing.stamp == "receive" or (self._is_simulated and raw == received)
         stamp, parts = raw - timing.delay, (inputs, readings, stds)
         return Message(
-            label, seconds(stamp), *parts, seconds(received), stamp, if_zero, raw == received
+            label, seconds(stamp), *parts, seconds(received), stamp, if_zero, is_by_receipt
         )

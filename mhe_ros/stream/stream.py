@@ -60,7 +60,7 @@ class Stream:
         self._forecast = self._inside.forecast()
         self.tallies: defaultdict[str, Tally] = defaultdict(Tally)
         self.resets = 0
-        self.clocks = Clocks(self._inside.config, self.drop, self._start_over)
+        self.clocks = Clocks(self._inside.config, self.drop, self._start_over, self._inside.newest)
         self._advised: set[str] = set()
         self._begin()
 

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from mhe_ros.stream.message import Message, arrival, nanoseconds, seconds
 
 TOLERANCE = 0.5  # seconds that jitter may explain
@@ -82,7 +84,8 @@ class TopicClock:
         if self.count < 3:
             return nanoseconds(newest - received - lead if is_paced else newest - last.t)
         if is_paced and arrival(first) >= self.received:
-            return nanoseconds(self.offset - lead)
+            latest = self.t - self.received  # After a pause, the promptest ones are from before it.
+            return nanoseconds((self.offset if self.offset - latest < TOLERANCE else latest) - lead)
         return nanoseconds(newest - last.t if self.is_alone else self.t + self.step - first.t)
 
     def take_shift(self, shift: int) -> None:
@@ -104,9 +107,18 @@ class TopicClock:
                 self._spacing = self._room // (self._in_tick + 2) * (self._in_tick > 0)
             self._tick, self._in_tick = message, 0
             return message
+        if not _share_a_signal(tick, message):
+            return message
         self._in_tick += 1
         spaced = min(self._in_tick * self._spacing, self._room * 9 // 10)
         return _moved(message, spaced + self._in_tick * _LEAST_APART)
+
+
+def _share_a_signal(one: Message, other: Message) -> bool:
+    pairs = (one.inputs, other.inputs), (one.readings, other.readings)
+    return any(
+        a is not None and b is not None and not (np.isnan(a) | np.isnan(b)).all() for a, b in pairs
+    )
 
 
 def _moved(message: Message, by: int) -> Message:

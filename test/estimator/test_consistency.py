@@ -11,7 +11,7 @@ from mhe_ros.config.parse import parse_config
 from mhe_ros.smoothing.archive import ArchivingEstimator
 from mhe_ros.smoothing.smoother import smooth
 from support.linear import run, values
-from support.systems import oscillator, simulated, tank
+from support.systems import oscillator, oven, simulated, tank
 
 METHODS = ["rti", "converged", "one_step_ahead"]
 
@@ -78,19 +78,10 @@ def test_a_smoothed_path_that_does_not_fit_says_so():
     assert {e.status for e in smoothed[50:150]} == {"inconsistent: y"}
 
 
-def test_a_parameter_that_a_frozen_sensor_spoilt_is_learned_again():
-    m = Model("oven")
-    heat = m.state("heat")
-    m.ode(heat, (m.parameter("gain") * m.input("power") - heat) / 20)
-    m.output("probe", heat)
-    config = {
-        "period": 1,
-        "states": {"heat": {"initial": 0, "std": 1, "noise": 0.005}},
-        "parameters": {"gain": {"initial": 1, "std": 0.5}},
-        "measurements": {"probe": {"std": 0.1}},
-    }
+def test_a_parameter_that_a_covered_sensor_spoilt_is_learned_again():
+    m, config = oven(0.005, std=0.1)
     truth, y, u = simulated(m, config, 600, inputs={"power": (20, 90)}, start={"gain": 1.3})
-    y[60:250] = y[60]
+    y[60:250] += truth[60, 0] - truth[60:250, :1]
     last = run(Estimator(m, config), y, u)[-1]
     assert last.status == "ok" and (np.abs(last.values - truth[-1]) < 4 * last.stds).all()
 

@@ -9,9 +9,9 @@ from scipy import stats
 from scipy.linalg import expm
 
 from benchmarks.posteriors import carried_noise, std_error
-from mhe_ros import ConfigError, Estimator, Model, linear_model
+from mhe_ros import Estimator, Model, linear_model
 from support.linear import run, values
-from support.systems import simulated
+from support.systems import oven, simulated
 
 
 @pytest.mark.parametrize("method", ["rti", "ekf"])
@@ -115,38 +115,8 @@ def test_a_saturated_reading_gives_the_moments_of_the_exact_posterior(limits, re
 
 
 def test_a_long_saturation_teaches_nothing_wrong():
-    m = Model("oven")
-    heat = m.state("heat")
-    m.ode(heat, (m.parameter("gain") * m.input("power") - heat) / 20)
-    m.output("probe", heat)
-    config = {
-        "period": 1,
-        "states": {"heat": {"initial": 0, "std": 1, "noise": 0.02}},
-        "parameters": {"gain": {"initial": 1, "std": 0.5}},
-        "measurements": {"probe": {"std": 0.2, "saturates": [None, 60]}},
-    }
+    m, config = oven(0.02, std=0.2, saturates=[None, 60])
     truth, y, u = simulated(m, config, 600, inputs={"power": (20, 90)}, start={"gain": 1.3})
     estimates = run(Estimator(m, config), y, u)
     assert np.mean(y == 60) > 0.3 and {e.status for e in estimates} == {"ok"}
     assert (np.abs(values(estimates) - truth) < 4 * np.array([e.stds for e in estimates])).all()
-
-
-@pytest.mark.parametrize(
-    "line, reason",
-    [
-        ("process_noise: propogated", "propagated"),
-        ("safeguards: 2", "true or false"),
-        ("inputs: {inflow: {noise: -1}}", "at least 0"),
-        ("inputs: {inflow: {hold: zero}}", "after"),
-        ("measurements: {gauge: {std: 1, correlation_time: -2}}", "at least 0"),
-        ("measurements: {gauge: {std: 1, saturates: 5}}", "LOW, HIGH"),
-        ("measurements: {gauge: {std: 1, saturates: [3, 1]}}", "must be below"),
-    ],
-)
-def test_a_bad_value_is_refused_with_its_line(tmp_path, line, reason):
-    (tmp_path / "m.py").write_text("from support.systems import tank\nmodel = lambda: tank()[0]\n")
-    lines = ["model: m.py:model", "states: {level: {initial: 1, std: 1}}", line]
-    lines += ["parameters: {valve: 1}", "measurements: {gauge: {std: 1}}" * ("gauge" not in line)]
-    (tmp_path / "c.yaml").write_text("\n".join(lines))
-    with pytest.raises(ConfigError, match=f"c.yaml, line 3.*{reason}"):
-        Estimator.from_file(tmp_path / "c.yaml")

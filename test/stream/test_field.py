@@ -9,7 +9,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from benchmarks import field
+from mhe_ros.estimator.estimator import inside_of
+from mhe_ros.logs.runs import run_of
 from mhe_ros.stream import message as reasons
+from mhe_ros.stream.stream import Stream
 from support.linear import values
 from support.streams import T0, Recorder, by_arrival, message, stepped
 
@@ -84,10 +87,10 @@ def test_one_stray_stamp_costs_that_message(by, reason):
     assert_allclose(values(found.estimates), values(final(FAST, SLOW[:5] + SLOW[6:]).estimates))
 
 
-@pytest.mark.parametrize("epoch", [0, 1e6])
-def test_a_first_stamp_in_the_future(epoch):
+@pytest.mark.parametrize("lead, epoch", [(86_000, 0), (86_000, 1e6), (4, 0)])
+def test_a_first_stamp_in_the_future(lead, epoch):
     """With an epoch, stamps and times of receipt have nothing to do with each other."""
-    lists = [message("y1", T0 + 86_000, 0, T0 - 0.01)], FAST, SLOW[1:]
+    lists = [message("y1", T0 + lead, 0, T0 - 0.01)], FAST, SLOW[1:]
     found = final(*([m._replace(received=m.received + epoch) for m in part] for part in lists))
     assert found.stream.tallies["y2"].used == 200 and found.estimates[-1].t == FAST[-1].t
 
@@ -175,8 +178,24 @@ def test_an_input_that_stops_is_named_and_falls_back(keys, push):
     empty = [message("y1", T0 + 0.1 * k, np.nan) for k in range(51)]
     last = final(commands, empty, inputs={"u1": keys}).estimates[-1]
     assert last["x2"] == pytest.approx(2.5 + 2.5 * push) and "silent: u1" in last.status
+    config = inside_of(Recorder(inputs={"u1": keys}).stream.estimator).config
+    given = run_of(by_arrival(commands, empty), config, 100).inputs
+    assert given[~np.isnan(given)][-1] == push
 
 
 def test_a_command_that_comes_rarely_is_not_missed():
     commands = [message("u1", T0 + t, 0.0) for t in (0, 0.2, 0.3, 4, 4.1)]
     assert {e.status for e in final(FAST, commands).estimates} == {"ok"}
+
+
+def test_clocks_that_are_all_ahead_of_their_receipt_lose_nothing():
+    found = final(stepped(FAST, 5, T0), stepped(SLOW, 5, T0))
+    assert_allclose(found.estimates[-1].values, final(FAST, SLOW).estimates[-1].values)
+
+
+@pytest.mark.parametrize("mode, resets", [("auto", 1), ("keep", 0)])
+def test_stamps_from_before_a_checkpoint(mode, resets):
+    recorder = final(FAST, on_clock_jump=mode)
+    recorder.stream = Stream(recorder.stream.estimator, recorder)
+    recorder.feed(FAST[:50])
+    assert (recorder.stream.resets, recorder.stream.tallies["y2"].used) == (resets, 50)

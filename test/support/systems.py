@@ -74,3 +74,16 @@ def running_tank(samples=30, **settings):
     for k in range(samples):
         estimator.step(k, y[k], u[k])
     return estimator, [(k, y[k], u[k]) for k in range(samples, len(y))]
+
+
+def oven(noise, **probe):
+    m = Model("oven")
+    heat = m.state("heat")
+    m.ode(heat, (m.parameter("gain") * m.input("power") - heat) / 20)
+    m.output("probe", heat)
+    return m, {
+        "period": 1,
+        "states": {"heat": {"initial": 0, "std": 1, "noise": noise}},
+        "parameters": {"gain": {"initial": 1, "std": 0.5}},
+        "measurements": {"probe": probe},
+    }

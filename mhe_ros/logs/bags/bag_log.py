@@ -112,7 +112,7 @@ class BagLog:
             received = clock.at(logged)
             topic, decoder = channel.topic, self._decoders[channel.topic]
             try:
-                decoded = decoder.decode(deserialiser_of(channel)(data), received)
+                decoded = decoder.decode(deserialiser_of(channel)(data), received, clock.has_ticked)
             except Exception as error:  # A damaged message can fail in any way.
                 failures[topic] += 1
                 cause = error if isinstance(error, DataError) else f"{topic}: unreadable: {error}"

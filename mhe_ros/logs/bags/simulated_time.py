@@ -24,5 +24,9 @@ class SimulatedTime:
             self._now = int(time.sec) * 10**9 + int(time.nanosec)
             self._is_apart |= abs(self._now - logged) > _SAME
 
+    @property
+    def has_ticked(self) -> bool:
+        return self._now is not None
+
     def at(self, logged: int) -> int:
         return self._now if self._is_apart and self._now is not None else logged
