@@ -3,7 +3,7 @@
 import pkgutil
 
 from mhe_ros.declaration.linear import linear_model
-from mhe_ros.declaration.model import Model
+from mhe_ros.declaration.user_model import Model
 from mhe_ros.errors import ConfigError, DataError, MheError, ModelError
 from mhe_ros.estimator.estimator import Estimator
 from mhe_ros.estimator.results import Diagnostics, Estimate, Trajectory, to_dataframe

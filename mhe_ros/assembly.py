@@ -9,7 +9,7 @@ import numpy as np
 from mhe_ros.config.covariances import correlation_of
 from mhe_ros.config.records import Config
 from mhe_ros.declaration.domain import Domain, confined
-from mhe_ros.declaration.model import Model, stack
+from mhe_ros.declaration.user_model import Model, stack
 from mhe_ros.document.range import Range
 from mhe_ros.errors import ConfigError
 from mhe_ros.integration.compiler import compile_plant

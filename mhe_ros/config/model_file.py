@@ -7,7 +7,7 @@ import types
 from pathlib import Path
 from typing import Any
 
-from mhe_ros.declaration.model import Model
+from mhe_ros.declaration.user_model import Model
 from mhe_ros.errors import ModelError, suggest
 from mhe_ros.models import BUILT_IN
 

@@ -12,7 +12,7 @@ from mhe_ros.config.covariances import correlation_of, parse_covariance, with_di
 from mhe_ros.config.method_choice import conflict_of, parse_method
 from mhe_ros.config.model_file import load_model
 from mhe_ros.config.records import SECONDS_IN, Config, Measurement, Variable
-from mhe_ros.declaration.model import Model
+from mhe_ros.declaration.user_model import Model
 from mhe_ros.document.section import Section
 from mhe_ros.document.yaml_file import read_yaml
 from mhe_ros.errors import ConfigError, ModelError, suggest

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from mhe_ros.config.catalogue import METHODS, MethodKind
 from mhe_ros.config.conditions import Condition
-from mhe_ros.declaration.model import Model
+from mhe_ros.declaration.user_model import Model
 from mhe_ros.document.range import Range
 from mhe_ros.jit.views import Matrix
 from mhe_ros.publications.base import Publication

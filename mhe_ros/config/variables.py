@@ -3,8 +3,8 @@
 import math
 
 from mhe_ros.config.records import Input, Measurement, Variable
-from mhe_ros.config.source import parse_source
-from mhe_ros.declaration.model import Model, names_of
+from mhe_ros.config.source_keys import parse_source
+from mhe_ros.declaration.user_model import Model, names_of
 from mhe_ros.document.range import Range
 from mhe_ros.document.section import Section
 

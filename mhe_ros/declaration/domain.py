@@ -9,7 +9,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from mhe_ros.declaration.model import Model, stack
+from mhe_ros.declaration.user_model import Model, stack
 
 # Operations that some values of their last argument leave undefined. A table is a call.
 _PARTIAL = "SQRT LOG LOG1P DIV INV ASIN ACOS ACOSH ATANH TAN ERFINV"

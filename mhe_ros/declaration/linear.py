@@ -5,7 +5,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from mhe_ros.declaration.model import Model
+from mhe_ros.declaration.user_model import Model
 from mhe_ros.errors import ModelError
 from mhe_ros.jit.views import Matrix
 

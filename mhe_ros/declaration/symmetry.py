@@ -11,7 +11,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from mhe_ros.declaration.model import Model, stack
+from mhe_ros.declaration.user_model import Model, stack
 from mhe_ros.jit.views import Matrix, Vector
 
 _MOST_MIXING_STATES, _MOST_COEFFICIENTS = 6, 1500

@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from mhe_ros.config.records import Config
-from mhe_ros.declaration.model import stack
+from mhe_ros.declaration.user_model import stack
 from mhe_ros.integration.algebraic_start import consistent_algebraics
 from mhe_ros.solver.records import Problem
 

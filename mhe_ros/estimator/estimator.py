@@ -10,7 +10,7 @@ from mhe_ros.assembly import assemble
 from mhe_ros.config.noise_levels import noise_levels, with_noise_levels
 from mhe_ros.config.parse import load_config, parse_config
 from mhe_ros.config.records import Config
-from mhe_ros.declaration.model import Model, names_of
+from mhe_ros.declaration.user_model import Model, names_of
 from mhe_ros.errors import DataError
 from mhe_ros.estimator import checkpoint, priors
 from mhe_ros.estimator.channels import Channels, Values

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import casadi as ca
 import numpy as np
 
-from mhe_ros.declaration.model import Model, stack
+from mhe_ros.declaration.user_model import Model, stack
 from mhe_ros.errors import ModelError
 from mhe_ros.integration.implicit import solve_algebraic
 from mhe_ros.integration.structure import describe, equilibrated, singular_error

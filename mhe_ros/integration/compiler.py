@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from mhe_ros.codegen.function import compile_functions
-from mhe_ros.declaration.model import Model, stack
+from mhe_ros.declaration.user_model import Model, stack
 from mhe_ros.integration.banded import banded
 from mhe_ros.integration.structure import band_order, matched_equations
 from mhe_ros.integration.workspace import COLLOCATION, DISCRETE, RUNGE_KUTTA, Newton, Plant

@@ -3,7 +3,7 @@
 import casadi as ca
 import numpy as np
 
-from mhe_ros.declaration.model import Model, Quantity, stack
+from mhe_ros.declaration.user_model import Model, Quantity, stack
 from mhe_ros.errors import ModelError
 from mhe_ros.jit.views import Ints
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import casadi as ca
 
-from mhe_ros.declaration.model import Model, stack
+from mhe_ros.declaration.user_model import Model, stack
 from mhe_ros.integration.compiler import RADAU_POINTS, differentiation_matrix
 
 # The steps of a longer gap become a loop, as derivatives of them all would take seconds to build.

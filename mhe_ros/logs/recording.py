@@ -11,7 +11,7 @@ from mhe_ros.config.records import Config, Input
 from mhe_ros.errors import DataError
 from mhe_ros.jit.views import Vector
 from mhe_ros.logs.formats import open_log
-from mhe_ros.stream.message import Message, arrival
+from mhe_ros.stream.message import Message, received_at
 
 logger = logging.getLogger("mhe_ros")
 
@@ -40,7 +40,7 @@ class Recording:
 
     def messages(self, drop: Callable[[str, str], None] = lambda *_: None) -> Iterator[Message]:
         streams = [log.messages(drop) for log in self._logs]
-        merged = streams[0] if len(streams) == 1 else heapq.merge(*streams, key=arrival)
+        merged = streams[0] if len(streams) == 1 else heapq.merge(*streams, key=received_at)
         pending: list[Message] = []
         for message in merged:
             if pending and (message.t != pending[0].t or message.received is not None):

@@ -10,9 +10,9 @@ from mhe_ros.config.records import Config
 from mhe_ros.errors import DataError
 from mhe_ros.jit.views import Matrix, Vector
 from mhe_ros.logs.formats import require_log
-from mhe_ros.logs.tables.blocks import Timing, read_blocks
 from mhe_ros.logs.tables.layout import Table
 from mhe_ros.logs.tables.time_column import TIME_NAMES
+from mhe_ros.logs.tables.timed_rows import Timing, read_blocks
 
 TRUTH_SUFFIX = "_true"
 BAND = 1.96  # standard deviations that hold 95 %

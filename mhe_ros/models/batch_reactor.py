@@ -1,6 +1,6 @@
 """The gas-phase reaction 2A → B of Ji et al. (2013), seen through the total pressure."""
 
-from mhe_ros.declaration.model import Model
+from mhe_ros.declaration.user_model import Model
 
 
 def batch_reactor() -> Model:

@@ -8,7 +8,7 @@ constant along the column, and the condenser and reboiler keep their levels.
 
 import casadi as ca
 
-from mhe_ros.declaration.model import Model
+from mhe_ros.declaration.user_model import Model
 
 TRAYS, FEED_TRAY = 40, 21
 THERMOMETERS = (8, 15, 21, 28, 35)

@@ -4,7 +4,7 @@ from typing import Any
 
 import casadi as ca
 
-from mhe_ros.declaration.model import Model
+from mhe_ros.declaration.user_model import Model
 
 
 def rates(

@@ -2,7 +2,7 @@
 
 import casadi as ca
 
-from mhe_ros.declaration.model import Model
+from mhe_ros.declaration.user_model import Model
 
 BEACONS = (0, 1, 5, 6)
 

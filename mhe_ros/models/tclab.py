@@ -1,6 +1,6 @@
 """One heater of the Temperature Control Lab, with its sensor as a second heat capacity."""
 
-from mhe_ros.declaration.model import Model
+from mhe_ros.declaration.user_model import Model
 
 
 def tclab() -> Model:

@@ -12,8 +12,8 @@ from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 
 from mhe_ros.errors import ConfigError, MheError, suggest
 from mhe_ros.estimator.estimator import Estimator
-from mhe_ros.ros.relay import Relay
 from mhe_ros.ros.services import Services
+from mhe_ros.ros.wiring import Wiring
 
 logger = logging.getLogger("mhe_ros")
 
@@ -33,7 +33,7 @@ class EstimatorNode(LifecycleNode):
         self._given = [n for n in self.get_parameters_by_prefix("") if not n.startswith(_OF_RCLPY)]
         for name in self._given:
             self.undeclare_parameter(name)
-        self.relay: Relay | None = None
+        self.wiring: Wiring | None = None
         self._own_services: Services | None = None
         self._noise_keys: list[str] = []
         for name, (default, meaning) in PARAMETERS.items():
@@ -54,12 +54,12 @@ class EstimatorNode(LifecycleNode):
         return self._transition(self._configure, undo=self.close)
 
     def on_activate(self, state: Any) -> Any:
-        assert self.relay
-        return self._transition(self.relay.start, undo=self.relay.stop)
+        assert self.wiring
+        return self._transition(self.wiring.start, undo=self.wiring.stop)
 
     def on_deactivate(self, state: Any) -> Any:
-        assert self.relay
-        return self._transition(self.relay.stop)
+        assert self.wiring
+        return self._transition(self.wiring.stop)
 
     def on_cleanup(self, state: Any) -> Any:
         return self._transition(self.close)
@@ -69,11 +69,11 @@ class EstimatorNode(LifecycleNode):
     def close(self) -> None:
         if self._own_services:
             self._own_services.close()
-        if self.relay:
-            self.relay.close()
+        if self.wiring:
+            self.wiring.close()
         for key in self._noise_keys:
             self.undeclare_parameter(key)
-        self.relay, self._own_services, self._noise_keys = None, None, []
+        self.wiring, self._own_services, self._noise_keys = None, None, []
 
     def _transition(self, work: Callable[[], None], undo: Callable[[], None] | None = None) -> Any:
         # rclpy would swallow an exception without a word.
@@ -98,8 +98,8 @@ class EstimatorNode(LifecycleNode):
         if self.setting("checkpoint") and checkpoint.exists():
             estimator.load(checkpoint)
             logger.info("Going on from the checkpoint %s.", checkpoint)
-        self.relay = Relay(self, estimator)
-        self._own_services = Services(self, self.relay)
+        self.wiring = Wiring(self, estimator)
+        self._own_services = Services(self, self.wiring)
         for key, level in estimator.noise.items():
             self._declare(key, level, "A standard deviation. It acts from the next sample on.")
             self._noise_keys.append(key)
@@ -119,15 +119,15 @@ class EstimatorNode(LifecycleNode):
         try:
             for name in values.keys() & PARAMETERS:
                 _check(name, values[name])
-            if self.relay:
+            if self.wiring:
                 if values.get("config", self.setting("config")) != self.setting("config"):
                     raise ConfigError(
                         "`config` is read on configure; deactivate and clean up first"
                     )
-                levels = self.relay.stream.estimator.noise
+                levels = self.wiring.stream.estimator.noise
                 changed = {k: v for k, v in values.items() if k in levels and v != levels[k]}
                 if changed:
-                    self.relay.overrule(lambda estimator: estimator.set_noise(changed))
+                    self.wiring.overrule(lambda estimator: estimator.set_noise(changed))
         except MheError as error:
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)

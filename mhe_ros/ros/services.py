@@ -10,15 +10,15 @@ from std_srvs.srv import Trigger
 
 from mhe_ros.errors import DataError, MheError
 from mhe_ros.files import refuse_overwriting
-from mhe_ros.ros.relay import STEADY, Relay
+from mhe_ros.ros.wiring import STEADY, Wiring
 from mhe_ros.srv import SetState
 
 logger = logging.getLogger("mhe_ros")
 
 
 class Services:
-    def __init__(self, node: Any, relay: Relay) -> None:
-        self._node, self._relay = node, relay
+    def __init__(self, node: Any, wiring: Wiring) -> None:
+        self._node, self._wiring = node, wiring
         self._services = [
             node.create_service(Trigger, "~/reset", _answering(self._reset)),
             node.create_service(SetState, "~/set_state", _answering(self._set_state)),
@@ -36,7 +36,7 @@ class Services:
             self._node.destroy_service(service)
 
     def _reset(self, request: Any) -> str:
-        self._relay.stream.reset()
+        self._wiring.stream.reset()
         return "back at the configured prior"
 
     def _set_state(self, request: Any) -> str:
@@ -47,20 +47,20 @@ class Services:
             raise DataError("a value is NaN")
         values = dict(zip(request.names, request.values, strict=True))
         stds = dict(zip(request.names, request.std, strict=False))
-        self._relay.overrule(lambda estimator: estimator.set_state(values, stds))
+        self._wiring.overrule(lambda estimator: estimator.set_state(values, stds))
         return "set " + ", ".join(values)
 
     def _save(self, request: Any = None) -> str:
         if not self._node.setting("checkpoint"):
             raise DataError("set the parameter `checkpoint` to the file to write")
         path = Path(self._node.setting("checkpoint")).expanduser()
-        refuse_overwriting([path], self._relay.config.files)
-        self._relay.stream.estimator.save(path)
+        refuse_overwriting([path], self._wiring.config.files)
+        self._wiring.stream.estimator.save(path)
         return f"saved {path}"
 
     def _save_if_due(self) -> None:
-        period, health = self._node.setting("checkpoint_period"), self._relay.health
-        has_data = self._relay.stream.estimator.time is not None
+        period, health = self._node.setting("checkpoint_period"), self._wiring.health
+        has_data = self._wiring.stream.estimator.time is not None
         if period and has_data and time.monotonic() - self._saved_at >= 0.95 * period:
             self._saved_at = time.monotonic()
             try:

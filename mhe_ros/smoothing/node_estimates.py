@@ -13,8 +13,8 @@ from mhe_ros.methods.flags import NOT_CONVERGED
 from mhe_ros.methods.optimisers import stages
 from mhe_ros.solver import records
 from mhe_ros.solver.records import Problem
+from mhe_ros.solver.residual_watch import FAR_OFF, FURTHEST, MEAN_LIMIT, SQUARE_LIMIT
 from mhe_ros.solver.solver import Solver
-from mhe_ros.solver.watch import FAR_OFF, FURTHEST, MEAN_LIMIT, SQUARE_LIMIT
 
 _BATCH = 1024
 _WATCHED = 41  # readings around each one

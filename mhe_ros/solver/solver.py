@@ -15,12 +15,12 @@ from mhe_ros.solver import (
     inputs,
     limits,
     marginal,
-    qp,
+    quadratic_program,
     readings,
     recursion,
+    residual_watch,
     shooting,
     sweeps,
-    watch,
     window,
 )
 from mhe_ros.solver.allocate import allocate_active_set, reserve_inputs
@@ -42,7 +42,7 @@ class Solver:
         self.move_nodes = bind(window.move_nodes, problem)
         self.accept_sample = bind(window.accept_sample, problem)
         self.take_step = bind(window.take_step, problem)
-        self.watch_sensors = bind(watch.watch_sensors, problem)
+        self.watch_sensors = bind(residual_watch.watch_sensors, problem)
         self.estimate_sample = bind(estimation.estimate_sample, problem)
         self.absorb_readings = bind(window.absorb_readings, problem)
         self.linearise = bind(shooting.linearise, problem)
@@ -51,12 +51,12 @@ class Solver:
         self.keep_as_arrival = bind(recursion.keep_as_arrival, problem)
         self.time_update = bind(recursion.time_update, problem)
         self.measurement_update = bind(recursion.measurement_update, problem)
-        self.prepare_active_set = bind(qp.prepare_active_set, problem)
+        self.prepare_active_set = bind(quadratic_program.prepare_active_set, problem)
         self.evaluate_cost = bind(cost.evaluate_cost, problem)
         self.infeasibility = bind(cost.infeasibility, problem)
         self.step_size = bind(cost.step_size, problem)
         self.earliest_effect = bind(inputs.earliest_effect, problem)
-        self._solve_qp = bind(qp.solve_qp, problem)
+        self._solve_qp = bind(quadratic_program.solve_qp, problem)
         self._record_inputs = bind(inputs.record_inputs, problem)
 
     @functools.cached_property

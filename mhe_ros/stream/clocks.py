@@ -10,7 +10,15 @@ import math
 from collections.abc import Callable, Sequence
 
 from mhe_ros.config.records import Config
-from mhe_ros.stream.message import FUTURE, PAST, ZERO_STAMP, Message, arrival, nanoseconds, seconds
+from mhe_ros.stream.message import (
+    FUTURE,
+    PAST,
+    ZERO_STAMP,
+    Message,
+    nanoseconds,
+    received_at,
+    seconds,
+)
 from mhe_ros.stream.topic_clock import TOLERANCE, TopicClock, advice_on
 
 logger = logging.getLogger("mhe_ros")
@@ -85,7 +93,7 @@ class Clocks:
             return (placed,)
         admitted = self._weigh(topic, message, side)
         for other in self._topics.values():
-            waited = arrival(message) - arrival(other.held[-1]) if other.held else 0.0
+            waited = received_at(message) - received_at(other.held[-1]) if other.held else 0.0
             if waited > max(_PATIENCE, 3 * other.step):
                 admitted += self._let_go(other)
         self._is_in_doubt = any(other.held for other in self._topics.values())
@@ -108,7 +116,7 @@ class Clocks:
 
     def _side(self, topic: TopicClock, placed: Message) -> int:
         """1 if the stamp is ahead of what can be, -1 if it is behind, and 0 if it fits."""
-        t, received = placed.t, arrival(placed)
+        t, received = placed.t, received_at(placed)
         if not self._count:
             return 1 if t - received > 2 * self._tolerance else -int(self._resumed - t > TOLERANCE)
         now = self._t + max(received - self._received, 0.0)
@@ -145,7 +153,7 @@ class Clocks:
 
     def _decide(self, topic: TopicClock) -> list[Message]:
         first, last = topic.held[0], topic.held[-1]
-        waited, is_full = arrival(last) - arrival(first), len(topic.held) >= _MOST_HELD
+        waited, is_full = received_at(last) - received_at(first), len(topic.held) >= _MOST_HELD
         if not self._count and topic.side > 0:
             return self._release_all()
         if 0 < self._count < _CONFIRMATIONS and topic.side < 0 and not topic.is_alone:
@@ -159,7 +167,9 @@ class Clocks:
         is_reset = self._means_new_run(landing)
         is_gap = topic.side > 0 and not self._is_paced
         if (is_reset or is_gap) and not topic.is_alone:
-            others = [o for o in self._topics.values() if o.is_live(arrival(first)) and not o.held]
+            others = [
+                o for o in self._topics.values() if o.is_live(received_at(first)) and not o.held
+            ]
             patience = min(max([_PATIENCE, *(1.5 * o.step for o in others)]), _MOST_PATIENCE)
             if others and waited <= patience and not is_full:
                 return []
@@ -178,7 +188,7 @@ class Clocks:
         self.shift = nanoseconds(back + 1e-3)
         for topic in self._topics.values():
             topic.take_shift(self.shift)
-        return sorted((m for t in self._topics.values() for m in self._release(t)), key=arrival)
+        return sorted((m for t in self._topics.values() for m in self._release(t)), key=received_at)
 
     def _join(self, topic: TopicClock) -> None:
         """Give it the shift with which its held messages go on from its last one."""
@@ -212,7 +222,7 @@ class Clocks:
 
     def _release_all(self) -> list[Message]:
         topics = [topic for topic in self._topics.values() if topic.side > 0]
-        return sorted((m for topic in topics for m in self._release(topic)), key=arrival)
+        return sorted((m for topic in topics for m in self._release(topic)), key=received_at)
 
     def _let_go(self, topic: TopicClock) -> list[Message]:
         """Held messages that nothing confirmed are strays, or late. They still count as a run."""
@@ -235,11 +245,11 @@ class Clocks:
             topic.held = []
         self.reset()
         self._start_over()
-        ordered = sorted(messages, key=arrival)
+        ordered = sorted(messages, key=received_at)
         return [placed for m in ordered for placed in self.admit(m._replace(is_by_receipt=False))]
 
     def _accept(self, topic: TopicClock, placed: Message) -> None:
-        t, received = placed.t, arrival(placed)
+        t, received = placed.t, received_at(placed)
         topic.accept(t, received)
         self._only_zeros = self._only_zeros and placed.stamp_if_zero not in (None, placed.stamp)
         if not self._count:
@@ -253,7 +263,7 @@ class Clocks:
         if self._is_in_doubt:
             for other in self._topics.values():
                 other.is_alone |= (
-                    bool(other.held) and received > arrival(other.held[0]) + _IN_FLIGHT
+                    bool(other.held) and received > received_at(other.held[0]) + _IN_FLIGHT
                 )
         if self._leaving is not None:
             if not any(

@@ -10,7 +10,7 @@ import numpy as np
 from mhe_ros.config.conditions import Condition
 from mhe_ros.config.field_path import Step, parse_path
 from mhe_ros.config.records import SECONDS_IN, Config, Input, Measurement
-from mhe_ros.config.source import STAMPS
+from mhe_ros.config.source_keys import STAMPS
 from mhe_ros.config.topics import topic_of
 from mhe_ros.document.range import Range
 from mhe_ros.errors import DataError, suggest

@@ -23,7 +23,7 @@ class Message(NamedTuple):
     is_by_receipt: bool = False  # whether `stamp` is no finer than the clock of receipt
 
 
-def arrival(message: Message) -> float:
+def received_at(message: Message) -> float:
     return message.t if message.received is None else message.received
 
 

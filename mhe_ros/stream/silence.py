@@ -22,15 +22,18 @@ class _Pace:
         self.count, self.last, self.mean, self.longest, self.due = 0, -math.inf, 0.0, 0.0, math.inf
 
     def hear(self, t: float) -> None:
+        """It runs for every value, hence no `min` or `max`."""
         if t <= self.last:
             return
-        if self.count:
-            gap = min(t, self.due) - self.last  # An outage is not its pace.
-            self.mean += (gap - self.mean) / min(self.count, 20)
-            self.longest = max(gap, 0.998 * self.longest)
-        self.count, self.last = self.count + 1, t
-        if self.count >= _FEWEST:
-            self.due = t + max(_INTERVALS * self.mean, _OF_LONGEST * self.longest, _SHORTEST)
+        if count := self.count:
+            gap = (t if t < self.due else self.due) - self.last  # An outage is not its pace.
+            self.mean += (gap - self.mean) / (count if count < 20 else 20)
+            self.longest = gap if gap > self.longest else 0.998 * self.longest
+        self.count, self.last = count + 1, t
+        if count + 1 >= _FEWEST:
+            usual, longest = _INTERVALS * self.mean, _OF_LONGEST * self.longest
+            allowed = usual if usual > longest else longest
+            self.due = t + (allowed if allowed > _SHORTEST else _SHORTEST)
 
 
 class Silence:

@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from mhe_ros.config.records import Input
 from mhe_ros.errors import MheError
 from mhe_ros.estimator.estimator import Estimator, inside_of
 from mhe_ros.estimator.results import Estimate, at_time, with_status
@@ -24,7 +25,7 @@ from mhe_ros.stream.message import (
     TOO_LATE,
     Message,
     Tally,
-    arrival,
+    received_at,
     seconds,
 )
 from mhe_ros.stream.output_clock import OutputClock
@@ -246,14 +247,17 @@ class Stream:
         if is_after_gap:
             estimate = with_status(estimate, joined(estimate.status, GAP))
         if silent := self._silence.overdue(message.t):
+            self._warn_of_silence(silent, message.t)
             estimate = with_status(
                 estimate, joined(estimate.status, f"silent: {', '.join(silent)}")
             )
         # While the clock of receipt stalls, the stamps tell how time goes on.
         before, self._newest = self._newest, message
-        has_stalled = before is not None and arrival(before) == arrival(message)
+        has_stalled = before is not None and received_at(before) == received_at(message)
         self._heard_at = (
-            self._heard_at + message.t - before.t if before and has_stalled else arrival(message)
+            self._heard_at + message.t - before.t
+            if before and has_stalled
+            else received_at(message)
         )
         self._credit, self._forecast.is_running = min(self._credit + _EARNED, _MOST_CREDIT), False
         if message.received is not None and self._companions.open(message.topic, message.t):
@@ -261,6 +265,16 @@ class Stream:
         else:
             self._publish(estimate, message.stamp)
         self.listener.on_readings(message, estimate)
+
+    def _warn_of_silence(self, names: list[str], t: float) -> None:
+        for signal in self._inside.config.signals:
+            if signal.name in names and signal.name not in self._advised:
+                self._advised.add(signal.name)
+                where = f" on {signal.source.topic}" if signal.source.topic else ""
+                advice = ""
+                if isinstance(signal, Input) and signal.timeout is None:
+                    advice = " Its last value holds; `timeout` and `fallback` can say otherwise."
+                logger.warning("At t = %.12g: '%s'%s has stopped.%s", t, signal.name, where, advice)
 
     def _publish(self, estimate: Estimate, stamp: int | None) -> None:
         """A prediction that is only a little ahead stands. One further ahead is overruled."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mhe_ros.stream.message import Message, arrival, nanoseconds, seconds
+from mhe_ros.stream.message import Message, nanoseconds, received_at, seconds
 
 TOLERANCE = 0.5  # seconds that jitter may explain
 _OFFSET_LASTS = 5.0
@@ -64,12 +64,12 @@ class TopicClock:
     def continues_held(self, message: Message, side: int, is_paced: bool, limit: float) -> bool:
         last = self.held[-1]
         if is_paced and self.count:
-            lead = message.t - arrival(message)
+            lead = message.t - received_at(message)
             from_old = abs(lead + self.shift / 1e9 - self.offset)
-            from_held = abs(lead - last.t + arrival(last))
+            from_held = abs(lead - last.t + received_at(last))
             is_alike = from_held < (TOLERANCE / 5 if self.is_disorderly else TOLERANCE)
             return message.t >= last.t and is_alike and (side == self.side or from_old > TOLERANCE)
-        waited = max(arrival(message) - arrival(last), 0.0)
+        waited = max(received_at(message) - received_at(last), 0.0)
         return side == self.side and 0 <= message.t - last.t <= limit + waited
 
     def took_its_turn(self, following: Message) -> bool:
@@ -80,10 +80,10 @@ class TopicClock:
     def shift_to_go_on(self, is_paced: bool, newest: float, received: float) -> int:
         """`newest` is the timeline's newest message, and `received` when that came."""
         first, last = self.held[0], self.held[-1]
-        lead = max(message.t - arrival(message) for message in self.held)
+        lead = max(message.t - received_at(message) for message in self.held)
         if self.count < 3:
             return nanoseconds(newest - received - lead if is_paced else newest - last.t)
-        if is_paced and arrival(first) >= self.received:
+        if is_paced and received_at(first) >= self.received:
             latest = self.t - self.received  # After a pause, the promptest ones are from before it.
             return nanoseconds((self.offset if self.offset - latest < TOLERANCE else latest) - lead)
         return nanoseconds(newest - last.t if self.is_alone else self.t + self.step - first.t)
@@ -95,7 +95,7 @@ class TopicClock:
 
     def has_taken_hinted_step(self, message: Message) -> bool:
         """A slow topic's step may hide in its interval, but shows once another has taken it."""
-        lead, step = message.t - arrival(message) + self.shift / 1e9, self.hint / 1e9
+        lead, step = message.t - received_at(message) + self.shift / 1e9, self.hint / 1e9
         return abs(lead + step - self.offset) < min(abs(step) / 4, TOLERANCE)
 
     def spread_over_tick(self, message: Message) -> Message:

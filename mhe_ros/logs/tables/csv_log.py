@@ -17,11 +17,11 @@ from mhe_ros.document.range import Range
 from mhe_ros.document.section import as_number
 from mhe_ros.errors import DataError, suggest
 from mhe_ros.logs.base import Series, series_of
-from mhe_ros.logs.tables.blocks import Block, Timing, read_blocks
 from mhe_ros.logs.tables.cells import is_missing, is_number
 from mhe_ros.logs.tables.layout import Table
 from mhe_ros.logs.tables.spool import Spool
 from mhe_ros.logs.tables.time_column import TIME_NAMES, find_time_column
+from mhe_ros.logs.tables.timed_rows import Block, Timing, read_blocks
 from mhe_ros.stream.message import Message, rows_with_values
 from mhe_ros.stream.senders_word import WIDEST, usable_std
 

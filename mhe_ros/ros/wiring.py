@@ -10,9 +10,9 @@ from rclpy.clock import Clock, ClockType
 from mhe_ros.errors import DataError, MheError
 from mhe_ros.estimator.estimator import Estimator, inside_of
 from mhe_ros.estimator.results import Estimate
-from mhe_ros.ros.clock import ReceiptClock
 from mhe_ros.ros.health import Health
 from mhe_ros.ros.publishers import Publishers
+from mhe_ros.ros.receipt_clock import ReceiptClock
 from mhe_ros.ros.sources import Source
 from mhe_ros.stream.decoder import Decoder, decoders_of
 from mhe_ros.stream.message import (
@@ -39,7 +39,7 @@ _DISCOVERY_PERIOD, _HEALTH_PERIOD = 0.2, 1.0
 _LONGEST_WAIT = 3.0
 
 
-class Relay(Listener):
+class Wiring(Listener):
     def __init__(self, node: Any, estimator: Estimator) -> None:
         self._node, self.config = node, inside_of(estimator).config
         self.stream = Stream(estimator, self)
