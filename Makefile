@@ -6,7 +6,7 @@ demo:
 	@$(RUN) python -m mhe_ros.cli.live_demo out/demo.png
 
 test:
-	@$(RUN) python -m pytest $(ARGS)
+	@$(RUN) python -m pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint:
 	@$(RUN) ruff check .

@@ -43,9 +43,11 @@ SAW_STUCK = 4096
 # and distance from the one before.
 MEAN, SQUARE, ALARM, FAR, LAST_VALUE, LAST_TIME, INTERVAL = range(WATCH_COLUMNS := 7)
 # Columns of `Window.repeats`: a sensor's last value, the change to it, and 1 if it is an absurd
-# zero; its smallest change; the share of its readings that jitter; how many repeat, of how many;
-# how often the last value has come again, and how often means stuck, or 0 for never.
-VALUE, CHANGE, SURPRISE, QUANTUM, JITTERS, REPEATS, COUNT, RUN, ENOUGH = range(REPEAT_COLUMNS := 9)
+# zero; its smallest and its usual change; the shares of its readings that jitter and that turn;
+# how many repeat, of how many; how often the last value has come again, and how often means stuck,
+# or 0 for never.
+REPEAT_COLUMNS = 11
+VALUE, CHANGE, SURPRISE, QUANTUM, STRIDE, JITTERS, TURNS, REPEATS, COUNT, RUN, ENOUGH = range(11)
 
 # Beyond this a value counts as infinite: its square and its products must stay finite.
 LARGEST = 1e100

@@ -18,8 +18,10 @@ from mhe_ros.solver.records import (
     QUANTUM,
     REPEATS,
     RUN,
+    STRIDE,
     STUCK,
     SURPRISE,
+    TURNS,
     VALUE,
     Problem,
 )
@@ -29,6 +31,8 @@ _FORGETTING, _MEMORY = 0.1, 200.0
 # A reading jitters if it is off the line through the last two by this share of the std, and by more
 # than rounding explains.
 _JITTER, _QUANTA = 0.3, 2.5
+# Uneven sampling makes a moving encoder jitter too. But it keeps its way, and slows to a stop.
+_TURNING, _ABRUPT = 0.25, 0.6
 # Many sensors of speed read zero at rest. Only a zero that is absurdly far off is a fault.
 _ABSURD_ZERO, _ROUNDING = 50.0, 1e-6
 
@@ -80,6 +84,9 @@ def note_repeat(problem: Problem, j: int) -> None:
         least = max(_JITTER * problem.noise.sensor_std[j], _QUANTA * repeats[QUANTUM])
         jitters = 1.0 if abs(change - repeats[CHANGE]) > least else 0.0
         repeats[JITTERS] += _FORGETTING * (jitters - repeats[JITTERS])
+        turns = 1.0 if change * repeats[CHANGE] < 0.0 else 0.0
+        repeats[TURNS] += _FORGETTING * (turns - repeats[TURNS])
+        repeats[STRIDE] += _FORGETTING * (abs(change) - repeats[STRIDE])
         repeats[CHANGE] = change
     kept = 1.0 - 1.0 / _MEMORY
     repeats[COUNT], repeats[REPEATS] = kept * repeats[COUNT] + 1.0, kept * repeats[REPEATS]
@@ -94,6 +101,8 @@ def note_repeat(problem: Problem, j: int) -> None:
 @inline
 def _enough(repeats: Vector, is_zero: bool) -> float:
     if repeats[JITTERS] < 0.5 or (is_zero and not repeats[SURPRISE]):
+        return 0.0
+    if repeats[TURNS] < _TURNING and abs(repeats[CHANGE]) < _ABRUPT * repeats[STRIDE]:
         return 0.0
     chance = (repeats[REPEATS] + 0.2) / (repeats[COUNT] + 1.0)
     return max(math.log(_CHANCE) / math.log(chance), _FEWEST)

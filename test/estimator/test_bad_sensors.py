@@ -35,12 +35,13 @@ def test_a_frozen_sensor_is_named_and_set_aside_until_it_moves():
     assert_allclose(values(estimates[70:])[:, 0], truth[70:], atol=0.25)
 
 
-@pytest.mark.parametrize("kind", ["coarse", "fine encoder", "speed", "held"])
+@pytest.mark.parametrize("kind", ["coarse", "fine encoder", "uneven encoder", "speed", "held"])
 def test_a_sensor_at_rest_is_not_frozen(kind):
     slowing = 5 * np.maximum(1 - np.arange(300) / 100, 0) ** 2
     y = {
         "coarse": np.round(noisy(slowing + 1.05, [0.1]) / 0.3) * 0.3,
         "fine encoder": np.round(slowing + 1, 3),
+        "uneven encoder": np.cumsum(noisy([2] * 300, [0.3])[:, 0] * np.clip(slowing - 3, 0, 0.3)),
         "speed": noisy(slowing, [0.1])[:, 0] * (slowing > 0) + 1e-15,
         "held": np.repeat(noisy(slowing[::15], [0.1]), 15),
     }[kind]
