@@ -3,6 +3,7 @@
 import pkgutil
 
 from mhe_ros.declaration.linear import linear_model
+from mhe_ros.declaration.rotation import levelled, rotation_matrix
 from mhe_ros.declaration.user_model import Model
 from mhe_ros.errors import ConfigError, DataError, MheError, ModelError
 from mhe_ros.estimator.estimator import Estimator
@@ -21,6 +22,8 @@ __all__ = [
     "Model",
     "ModelError",
     "Trajectory",
+    "levelled",
     "linear_model",
+    "rotation_matrix",
     "to_dataframe",
 ]

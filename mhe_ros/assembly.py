@@ -9,7 +9,8 @@ import numpy as np
 from mhe_ros.config.covariances import correlation_of
 from mhe_ros.config.records import Config
 from mhe_ros.declaration.domain import Domain, confined
-from mhe_ros.declaration.user_model import Model, stack
+from mhe_ros.declaration.quantities import stack
+from mhe_ros.declaration.user_model import Model
 from mhe_ros.document.range import Range
 from mhe_ros.errors import ConfigError
 from mhe_ros.integration.compiler import compile_plant
@@ -48,7 +49,7 @@ def assemble(config: Config) -> Problem:
     plant = compile_plant(
         model, config.fixed, measured, config.integrator, np.array(typical), has_input_noise
     )
-    plant.has_ramps = int(any(u.hold == "linear" for u in config.inputs))
+    plant.has_ramps = int(any(u.hold == "linear" for u in config.inputs) or len(plant.clock))
     # An angle with bounds stays between them, wherever they are.
     wraps = [
         s.angle and not v.bounds.is_limited
@@ -200,6 +201,7 @@ def _limit_table(config: Config) -> Limits:
     domains, free = _domains(config), Domain(-np.inf, np.inf, 0.0)
     return Limits(
         domain=[domains.get(v.name, free).inner for v in config.estimated],
+        bounds=[(v.bounds.min, v.bounds.max) for v in config.estimated],
         is_confined=int(bool(domains)),
         kind=[limit.kind for limit in limits],
         index=[limit.index for limit in limits],

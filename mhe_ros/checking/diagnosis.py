@@ -19,7 +19,7 @@ from mhe_ros.simulation.simulator import Scenario, Simulator, input_steps
 from mhe_ros.solver.records import TOO_STIFF
 
 _SAMPLES, _MOST_LOGGED = 300, 5000
-_ORDERS = {"rk4": 4, "implicit_euler": 1, "radau": 5}
+_ORDERS = {"rk4": 4, "midpoint": 2, "implicit_euler": 1, "radau": 5}
 _ACCURACY_CHECKS = 60
 # The integrator's error over one interval may be this share of the noise that hides it.
 _HARMLESS = 0.3
@@ -79,7 +79,8 @@ def check(config: Config, logs: Sequence[Path] = ()) -> Diagnosis:
     diagnosis.blind_spots = sensitivity.blind_spots()
     if is_stiff or (intervals and not config.model.discrete):
         diagnosis.warnings += _step_warnings(config, intervals, is_stiff)
-    if not any(v.noise for v in config.states) and not any(w.std for w in config.disturbances):
+    levels = [v.noise for v in config.states] + [u.noise for u in config.inputs]
+    if not any(levels) and not any(w.std for w in config.disturbances):
         diagnosis.warnings.append("No state has `noise`, so the model is trusted to be exact.")
     return diagnosis
 
@@ -161,7 +162,8 @@ def _step_warnings(
 ) -> list[str]:
     if is_stiff:
         return [
-            "The integrator's step is too long: the model is too stiff for rk4 with "
+            "The integrator's step is too long: the model is too stiff for "
+            f"{config.integrator} with "
             f"{config.substeps} substeps. Use `integrator: {{method: radau}}`, or more `substeps`."
         ]
     simulator, nx, worst = Simulator(config, intervals[0][1]), len(config.states), (0.0, 0)
@@ -172,10 +174,12 @@ def _step_warnings(
             simulator.advance(state, inputs, span, h) for h in (step, min(step, span) / 8)
         )
         noise = np.array([v.noise for v in config.states]) * math.sqrt(span)
+        if any(u.noise for u in config.inputs):
+            noise = np.linalg.norm(simulator.process_root(span)[:nx], axis=1)
         hidden = np.maximum(
             np.maximum(noise, 0.1 * intervals[-1][3][:nx]), 1e-8 * np.abs(fine[:nx]) + 1e-300
         )
-        ratios = np.nan_to_num(np.abs(coarse - fine)[:nx] / hidden)
+        ratios = np.nan_to_num(np.abs(simulator.rotations.change(fine, coarse))[:nx] / hidden)
         worst = max(worst, (float(ratios.max()), int(ratios.argmax())))
     if worst[0] <= _HARMLESS:
         return []

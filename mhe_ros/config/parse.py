@@ -1,6 +1,7 @@
 """From a file or a dict to a validated `Config`."""
 
 import logging
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,16 +13,21 @@ from mhe_ros.config.covariances import correlation_of, parse_covariance, with_di
 from mhe_ros.config.method_choice import conflict_of, parse_method
 from mhe_ros.config.model_file import load_model
 from mhe_ros.config.records import SECONDS_IN, Config, Measurement, Variable
+from mhe_ros.config.wholes import expand_wholes, shared_levels
 from mhe_ros.declaration.user_model import Model
-from mhe_ros.document.section import Section
+from mhe_ros.document.section import Section, as_number
 from mhe_ros.document.yaml_file import read_yaml
 from mhe_ros.errors import ConfigError, ModelError, suggest
+from mhe_ros.geodesy import Datum, fault_of
 from mhe_ros.jit.views import Matrix
+from mhe_ros.publications.base import Names
 from mhe_ros.publications.registry import parse_publish
 
 logger = logging.getLogger("mhe_ros")
 
-INTEGRATORS = ("rk4", "implicit_euler", "radau")
+INTEGRATORS = ("rk4", "midpoint", "implicit_euler", "radau")
+EXPLICIT = INTEGRATORS[:2]
+_HIGHEST_RATE = 10_000
 PROCESS_NOISES = ("propagated", "additive")
 
 
@@ -59,6 +65,7 @@ def parse_config(
     """Validate everything, and raise one `ConfigError` that lists all faults."""
     top = Section(data, origin)
     model = _model(top, model, folder)
+    expand_wholes(top, model)
     section = top.section("covariances")
     states = variables.parse_states(top, model, section.has("initial"))
     parameters, fixed = variables.parse_parameters(top, model, section.has("initial"))
@@ -78,7 +85,7 @@ def parse_config(
         method=parse_method(top),
         period=_duration(top, "period"),
         integrator=integrator,
-        substeps=substeps or (2 if integrator == "rk4" else 1),
+        substeps=substeps or (2 if integrator in EXPLICIT else 1),
         refines_steps=not substeps and process_noise == "propagated",
         process_noise=process_noise,
         states=estimated[: len(states)],
@@ -99,9 +106,15 @@ def parse_config(
         jump_limit=_duration(top, "jump_limit", infinite=True),
         max_delay=top.number("max_delay", 0.0, least=0) if top.has("max_delay") else None,
         on_clock_jump=top.choice("on_clock_jump", ("auto", "reset", "keep"), "auto"),
-        publish=parse_publish(top, [v.name for v in estimated + algebraics]),
+        rate=_rate(top, model),
+        datum=_datum(top, measurements),
+        shared_levels=shared_levels(top),
+        publish=[],
         files=(),
     )
+    groups = {name: group for name, (group, _) in config.groups.items()}
+    is_geodetic = any(m.source.is_geodetic for m in measurements) or bool(config.datum)
+    config = replace(config, publish=parse_publish(top, Names(config.names, groups, is_geodetic)))
     if not top.faults and (conflict := conflict_of(config)):
         top.fault(*conflict)
     top.finish()
@@ -112,6 +125,36 @@ def parse_config(
 
 def _duration(top: Section, key: str, infinite: bool = False) -> float | None:
     return top.number(key, 1.0, least=1e-9, infinite=infinite) if top.has(key) else None
+
+
+def _rate(top: Section, model: Model) -> float:
+    given = top.raw("rate")
+    if given == "inputs":
+        if not model.inputs:
+            top.fault("rate", "the model has no inputs; give a number of estimates a second")
+        return math.inf
+    if given is not None and not 0 < as_number(given) <= _HIGHEST_RATE:
+        top.fault("rate", f"expected `inputs`, or above 0 and up to {_HIGHEST_RATE} a second")
+        return 0.0
+    return top.number("rate", 0.0)
+
+
+def _datum(top: Section, measurements: list[Measurement]) -> Datum | None:
+    if (given := top.raw("datum")) is None:
+        return None
+    if isinstance(given, Mapping):
+        section = top.section("datum")
+        numbers = [section.number(k, 0.0 if k == "altitude" else math.nan) for k in Datum._fields]
+    else:
+        numbers = [as_number(v) for v in given] if isinstance(given, list | tuple) else []
+    if len(numbers) not in (2, 3) or not all(map(math.isfinite, numbers)):
+        top.fault("datum", "expected [LATITUDE, LONGITUDE, ALTITUDE], in degrees and metres")
+        return None
+    if fault := fault_of(*numbers[:2]):
+        top.fault("datum", fault)
+    if not (any(m.source.is_geodetic for m in measurements) or top.has("publish")):
+        top.fault("datum", "has no effect, as no source is `geodetic`")
+    return Datum(*numbers)
 
 
 def _model(top: Section, given: Model | None, folder: Path) -> Model:
@@ -181,7 +224,9 @@ def _integrator(top: Section, model: Model) -> tuple[str, int]:
     else:
         section, key = top.section("integrator", "{method: rk4, substeps: 2}"), "method"
     method = section.choice(key, INTEGRATORS, default)
-    if method == "rk4" and model.algebraics and not model.discrete:
-        section.fault(key, "rk4 cannot integrate algebraic equations; use radau or implicit_euler")
+    if method in EXPLICIT and model.algebraics and not model.discrete:
+        section.fault(
+            key, f"{method} cannot integrate algebraic equations; use radau or implicit_euler"
+        )
     is_given = section is not top and section.has("substeps")
     return method, section.integer("substeps", 1, 1, 1000) if is_given else 0

@@ -5,8 +5,10 @@ from pathlib import Path
 
 from mhe_ros.config.catalogue import METHODS, MethodKind
 from mhe_ros.config.conditions import Condition
+from mhe_ros.declaration.groups import Group
 from mhe_ros.declaration.user_model import Model
 from mhe_ros.document.range import Range
+from mhe_ros.geodesy import Datum
 from mhe_ros.jit.views import Matrix
 from mhe_ros.publications.base import Publication
 
@@ -23,6 +25,7 @@ class Variable:
     noise: float = 0.0
     bounds: Range = Range()
     noise_bounds: Range = Range()
+    is_started: bool = False  # whether the model's `start` takes the place of `initial`
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,16 @@ class Source:
     std_column: str | None = None
     std_field: str | None = None
     variance_field: str | None = None
+    is_optional: bool = False
+    is_geodetic: bool = False
+    group: Group | None = None  # if the signal is a part of one
+    index: int = 0
+    of_whole: frozenset[str] = frozenset()  # those of its paths that lead to the whole
+    quaternion_columns: tuple[tuple[str, ...], ...] = ()  # a rotation's four, in each spelling
+
+    @property
+    def std_scale(self) -> float:
+        return 1.0 if self.is_geodetic else abs(self.scale)
 
 
 @dataclass(frozen=True)
@@ -54,6 +67,7 @@ class Input:
     hold: str = "after"
     timeout: float | None = None
     fallback: float = 0.0
+    sensor: str = ""  # "gyro" or "accelerometer", whose values are checked for plausibility
 
 
 @dataclass(frozen=True)
@@ -67,6 +81,8 @@ class Measurement:
     gate: float
     correlation_time: float = 0.0
     saturates: Range = Range()
+    constant: float | None = None  # a reading that is assumed, and has no source
+    every: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -113,6 +129,9 @@ class Config:
     jump_limit: float | None
     max_delay: float | None
     on_clock_jump: str
+    rate: float  # of estimates between samples: 0 for none, and infinite for one at each input
+    datum: Datum | None
+    shared_levels: dict[str, str]  # from the dotted keys of parts to those of their wholes
     publish: list[Publication]
     files: tuple[Path, ...]  # the configuration's and the model's, which no output may replace
     node: str = "/mhe"  # the full name under which a replay resolves topics
@@ -133,6 +152,21 @@ class Config:
     @property
     def signals(self) -> list[Input | Measurement]:
         return [*self.inputs, *self.measurements]
+
+    @property
+    def sourced(self) -> list[Input | Measurement]:
+        """The signals that come from a log or a topic."""
+        return [*self.inputs, *(m for m in self.measurements if m.constant is None)]
+
+    @property
+    def groups(self) -> dict[str, tuple[Group, list[int]]]:
+        """The vectors and rotations of which all is estimated, with their places in `names`."""
+        places = {name: place for place, name in enumerate(self.names)}
+        return {
+            name: (group, [places[part] for part in group.parts])
+            for name, group in self.model.groups.items()
+            if all(part in places for part in group.parts)
+        }
 
 
 def with_method(config: Config, name: str, horizon: int, starts: int = 1) -> Config:

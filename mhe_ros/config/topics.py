@@ -45,7 +45,7 @@ def with_names(config: Config, namespace: str, remaps: Sequence[str]) -> Config:
     def moved(signal: Signal) -> Signal:
         return replace(signal, source=replace(signal.source, topic=resolved(topic_of(signal))))
 
-    known = [*map(topic_of, config.signals), *(p.topic for p in config.publish)]
+    known = [*map(topic_of, config.sourced), *(p.topic for p in config.publish)]
     for name in rules.keys() - {full_name(topic, node) for topic in known}:
         raise ConfigError(
             f"--remap: {name} is no topic of the configuration: {', '.join(dict.fromkeys(known))}"

@@ -1,10 +1,15 @@
 """The sections that describe the model's variables and sensors."""
 
 import math
+from collections.abc import Mapping
+from dataclasses import replace
 
 from mhe_ros.config.records import Input, Measurement, Variable
 from mhe_ros.config.source_keys import parse_source
-from mhe_ros.declaration.user_model import Model, names_of
+from mhe_ros.config.wholes import Part
+from mhe_ros.declaration.groups import Group
+from mhe_ros.declaration.quantities import names_of
+from mhe_ros.declaration.user_model import Model
 from mhe_ros.document.range import Range
 from mhe_ros.document.section import Section
 
@@ -12,16 +17,24 @@ from mhe_ros.document.section import Section
 LOSS_SCALES = {"quadratic": 1.0, "huber": 1.345, "cauchy": 2.385}
 # Without a gate of the user's, only absurd readings are set aside, such as a sensor's error code.
 DEFAULT_GATE = 1000.0
+SENSORS = ("gyro", "accelerometer")
+_SOURCE_KEYS = (
+    *("column", "topic", "field", "where", "scale", "offset", "delay", "stamp", "valid", "qos"),
+    *("optional", "geodetic", "std_column", "std_field", "variance_field"),
+)
 HOLDS = ("after", "before", "linear")
 
 
 def parse_states(top: Section, model: Model, std_is_optional: bool) -> list[Variable]:
-    states, section = [], top.section("states")
+    states, section, turns = [], _section(top, "states", model), _rotation_parts(model.groups)
     for state in model.states:
         entry = section.section(state.name, "{initial: 1.0, std: 0.5, noise: 0.01}")
-        entry.require("initial", "the best guess of the state at the start")
+        is_started = state.name in model.starts and not entry.has("initial")
+        if not (is_started or state.name in turns):
+            entry.require("initial", "the best guess of the state at the start")
         noise_bounds = entry.range("noise_min", "noise_max")
-        states.append(_estimated(entry, state.name, 0.0, std_is_optional, noise_bounds))
+        variable = _estimated(entry, state.name, 0.0, std_is_optional, noise_bounds)
+        states.append(replace(variable, is_started=is_started))
         bounds = states[-1].bounds
         if state.angle and math.isclose(bounds.max - bounds.min, math.tau, rel_tol=0.02):
             entry.fault(
@@ -36,7 +49,7 @@ def parse_parameters(
     top: Section, model: Model, std_is_optional: bool
 ) -> tuple[list[Variable], dict[str, float]]:
     """The estimated parameters, and the values of the fixed ones."""
-    estimated, fixed, section = [], {}, top.section("parameters")
+    estimated, fixed, section = [], {}, _section(top, "parameters", model)
     for parameter in model.parameters:
         name, default = parameter.name, parameter.default
         if default is None:
@@ -48,7 +61,22 @@ def parse_parameters(
         if default is None:
             entry.require("initial", "the best guess of the parameter")
         estimated.append(_estimated(entry, name, default or 0.0, std_is_optional, Range()))
+    for group in model.groups.values():
+        if group.is_rotation and 0 < len(fixed.keys() & group.parts) < 3:
+            section.fault(group.name, "a rotation is estimated whole; a part can have `std: 0`")
     return estimated, fixed
+
+
+def _section(top: Section, key: str, model: Model) -> Section:
+    section, is_measured = top.section(key), key == "measurements"
+    declared = names_of(model.outputs if is_measured else getattr(model, key))
+    groups = model.output_groups if is_measured else model.groups
+    section.allow(name for name, group in groups.items() if group.parts[0] in declared)
+    return section
+
+
+def _rotation_parts(groups: Mapping[str, Group]) -> set[str]:
+    return {part for group in groups.values() if group.is_rotation for part in group.parts}
 
 
 def _estimated(
@@ -56,6 +84,9 @@ def _estimated(
 ) -> Variable:
     if not std_is_optional:
         entry.require("std", "the standard deviation of the initial guess")
+    if isinstance(entry.data, Part) and entry.data.group.is_rotation:
+        for key in {"min", "max", "noise_min", "noise_max"} & entry.data.keys():
+            entry.fault(key, "a rotation has no bounds; limit it with a constraint in the model")
     return Variable(
         name,
         initial=entry.number("initial", default),
@@ -67,7 +98,7 @@ def _estimated(
 
 
 def parse_algebraics(top: Section, model: Model) -> list[Variable]:
-    algebraics, section = [], top.section("algebraics")
+    algebraics, section = [], _section(top, "algebraics", model)
     for name in names_of(model.algebraics):
         entry = section.section(name, "{initial: 1.0, min: 0}")
         bounds = entry.range("min", "max")
@@ -77,7 +108,7 @@ def parse_algebraics(top: Section, model: Model) -> list[Variable]:
 
 
 def parse_disturbances(top: Section, model: Model, std_is_optional: bool) -> list[Variable]:
-    disturbances, section = [], top.section("disturbances")
+    disturbances, section = [], _section(top, "disturbances", model)
     for name in names_of(model.disturbances):
         entry = section.section(name, "{std: 0.1}")
         if not std_is_optional:
@@ -88,7 +119,7 @@ def parse_disturbances(top: Section, model: Model, std_is_optional: bool) -> lis
 
 
 def parse_inputs(top: Section, model: Model) -> list[Input]:
-    inputs, section = [], top.section("inputs")
+    inputs, section = [], _section(top, "inputs", model)
     for name in names_of(model.inputs):
         entry = section.section(name, "{topic: /pump, field: data}")
         initial = entry.number("initial", 0.0) if entry.has("initial") else None
@@ -101,12 +132,17 @@ def parse_inputs(top: Section, model: Model) -> list[Input]:
         if entry.has("timeout") and timeout < math.inf and hold != "after":
             entry.fault("timeout", f"with `hold: {hold}`, the next value says what acted meanwhile")
         limit, source = timeout if entry.has("timeout") else None, parse_source(entry, name, ())
-        inputs.append(Input(name, initial, source, noise, hold, limit, fallback))
+        if source.is_optional and initial is None:
+            entry.fault("optional", "needs an `initial`, which holds if the input never comes")
+        sensor = entry.choice("sensor", SENSORS, "")
+        if sensor and not (source.group and len(source.group.parts) == 3):
+            entry.fault("sensor", "is for a vector of three parts")
+        inputs.append(Input(name, initial, source, noise, hold, limit, fallback, sensor))
     return inputs
 
 
 def parse_measurements(top: Section, model: Model, std_is_optional: bool) -> list[Measurement]:
-    measurements, section = [], top.section("measurements")
+    measurements, section = [], _section(top, "measurements", model)
     section.allow(names_of(model.outputs))
     if not top.raw("measurements"):
         outputs = ", ".join(names_of(model.outputs)) or "none"
@@ -120,6 +156,10 @@ def parse_measurements(top: Section, model: Model, std_is_optional: bool) -> lis
         loss = entry.choice("loss", list(LOSS_SCALES), "quadratic")
         if entry.has("loss_scale") and not entry.has("loss"):
             entry.fault("loss_scale", "needs `loss: huber` or `loss: cauchy`")
+        is_assumed = entry.has("constant")
+        for key in _SOURCE_KEYS if is_assumed else ():
+            if entry.has(key):
+                entry.fault(key, "a `constant` reading has no source")
         measurements.append(
             Measurement(
                 name,
@@ -131,8 +171,14 @@ def parse_measurements(top: Section, model: Model, std_is_optional: bool) -> lis
                 gate=entry.number("gate", DEFAULT_GATE, positive=True, infinite=True),
                 correlation_time=entry.number("correlation_time", 0.0, least=0),
                 saturates=_saturation(entry, model, name),
+                constant=entry.number("constant", 0.0) if is_assumed else None,
+                every=entry.number("every", 0.0, least=0),
             )
         )
+    listed = {m.name for m in measurements}
+    for group in model.output_groups.values():
+        if group.is_rotation and 0 < len(listed & set(group.parts)) < 3:
+            section.fault(group.name, "a rotation is read whole, so list it under this name")
     return measurements
 
 

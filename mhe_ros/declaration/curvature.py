@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 import casadi as ca
 import numpy as np
 
-from mhe_ros.declaration.user_model import Model, stack
+from mhe_ros.declaration.quantities import stack
+from mhe_ros.declaration.user_model import Model
 
 # Each direction costs one more integration for a sample.
 _MOST_STATES = 8

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from mhe_ros.declaration.user_model import Model, stack
+from mhe_ros.declaration.quantities import stack
+from mhe_ros.declaration.user_model import Model, hidden_of
 
 # Operations that some values of their last argument leave undefined. A table is a call.
 _PARTIAL = "SQRT LOG LOG1P DIV INV ASIN ACOS ACOSH ATANH TAN ERFINV"
@@ -36,6 +37,7 @@ def confined(model: Model, domains: Mapping[str, Domain], values: Mapping[str, f
     `values` are usual ones of every symbol, by name.
     """
     symbols = model.states + model.parameters + model.algebraics + model.inputs + model.disturbances
+    symbols += hidden_of(model)
     if not domains:
         return model
     everything = ca.vertcat(*model.dynamics.values(), stack(model.equations))
@@ -45,7 +47,7 @@ def confined(model: Model, domains: Mapping[str, Domain], values: Mapping[str, f
         return model
     originals = stack(symbols[i] for i in places)
     probe = ca.Function("f", [stack(symbols)], [everything, ca.jacobian(everything, originals)])
-    usual = np.array([values[symbol.name] for symbol in symbols])
+    usual = np.array([values.get(symbol.name, symbol.default) for symbol in symbols])
 
     def is_regular(place: int, value: float) -> bool:
         results = probe(np.where(np.arange(len(usual)) == place, value, usual))

@@ -7,7 +7,8 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from mhe_ros.declaration.user_model import Model, stack
+from mhe_ros.declaration.quantities import stack
+from mhe_ros.declaration.user_model import Model, hidden_of
 
 _SIZES = (0.5, 3.0, 300.0)
 
@@ -19,6 +20,7 @@ def fingerprint(model: Model) -> dict[str, list[float]]:
     functions |= {equation.name: equation.expression for equation in model.equations}
     functions |= {f"the output '{output.name}'": output.expression for output in model.outputs}
     symbols = model.states + model.algebraics + model.inputs + model.parameters + model.disturbances
+    symbols += hidden_of(model)
     function = ca.Function("model", [stack(symbols)], [ca.vertcat(*functions.values())])
     spread = 0.5 + np.arange(1, len(symbols) + 1) * (math.sqrt(5) - 1) / 2 % 1
     values = np.hstack([function(size * spread).full() for size in _SIZES])

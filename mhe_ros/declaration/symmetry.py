@@ -11,7 +11,8 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from mhe_ros.declaration.user_model import Model, stack
+from mhe_ros.declaration.quantities import stack
+from mhe_ros.declaration.user_model import Model, knowns_of
 from mhe_ros.jit.views import Matrix, Vector
 
 _MOST_MIXING_STATES, _MOST_COEFFICIENTS = 6, 1500
@@ -28,7 +29,7 @@ class Field(NamedTuple):
 
 
 class Region(NamedTuple):
-    """Where to probe the model: for x, p, z and u, in that order."""
+    """Where to probe the model: for x, p, z, u and the time, in that order."""
 
     centre: Vector
     scale: Vector
@@ -43,7 +44,7 @@ def symmetries(
     nx, nz = len(model.states), len(model.algebraics)
     ns = nx + len(model.parameters) - len(fixed)
     terms = _terms(nx, ns, nz)
-    if len(terms) > _MOST_COEFFICIENTS:
+    if len(terms) > _MOST_COEFFICIENTS or model.rotations:  # No turn is affine.
         return []
     rows = _conditions(model, fixed, measured, region, terms)
     if len(rows) < 2 * (len(terms) + nz):
@@ -86,7 +87,11 @@ def _conditions(
     results = ca.vertcat(*dynamics, stack(model.equations), outputs)
     function = ca.Function(
         "f",
-        [ca.vertcat(unknowns, stack(model.inputs)), stack(constants), stack(model.disturbances)],
+        [
+            ca.vertcat(unknowns, stack(knowns_of(model))),
+            stack(constants),
+            stack(model.disturbances),
+        ],
         [results, ca.jacobian(results, unknowns)],
     )
     random, size, blocks = np.random.default_rng(0), unknowns.numel(), []

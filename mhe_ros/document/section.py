@@ -189,7 +189,7 @@ class Section:
             for key in section.data:
                 if key not in known and len(self.faults) - found_before <= _MOST_FAULTS_SHOWN:
                     section.fault(key, f"unknown {section._noun()}; {suggest(key, known)}")
-        faults = self.faults[found_before:] + self.faults[:found_before]
+        faults = list(dict.fromkeys(self.faults[found_before:] + self.faults[:found_before]))
         if len(faults) > _MOST_FAULTS_SHOWN:
             faults[_MOST_FAULTS_SHOWN:] = ["and more"]
         if faults:
@@ -211,7 +211,8 @@ class Section:
         return line
 
     def _path_of(self, key: Any) -> str:
-        return f"{self.path}.{key}" if self.path else str(key)
+        path = getattr(self.data, "owners", {}).get(key, self.path)
+        return f"{path}.{key}" if path else str(key)
 
 
 def _has_length(value: Any, length: int) -> bool:

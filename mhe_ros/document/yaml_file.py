@@ -23,6 +23,7 @@ class Located(dict[Any, Any]):
     def __init__(self) -> None:
         super().__init__()
         self.lines: dict[Any, int] = {}
+        self.owners: dict[Any, str] = {}  # the paths of the mappings that keys were taken from
 
 
 class _Loader(yaml.SafeLoader):

@@ -14,97 +14,35 @@ from typing import Any
 
 import numpy as np
 
-from mhe_ros.assembly import limits_of
 from mhe_ros.config.noise_levels import noise_levels, with_noise_levels
 from mhe_ros.config.records import Config
 from mhe_ros.declaration.fingerprint import difference, fingerprint
 from mhe_ros.errors import DataError
 from mhe_ros.estimator.progress import Progress
 from mhe_ros.estimator.results import Estimate, Layout, part_of
+from mhe_ros.estimator.stored_window import fill, stored_window, window_of
 from mhe_ros.estimator.timeline import Timeline
 from mhe_ros.files import replacing
-from mhe_ros.solver.records import BINDING, RELAXED, STUCK
+from mhe_ros.geodesy import Datum
 from mhe_ros.solver.solver import State
 
 FORMAT, VERSION = "mhe_ros checkpoint", 2
 LARGEST_FILE = 1 << 30
-_BY_NODE = (
-    "time",
-    "max_step",
-    "point",
-    "filtered",
-    "algebraic",
-    "shock",
-    "reading",
-    "sigma",
-    "use",
-    "noise_root",
-    "has_noise_root",
-    "widening",
-)
-_ONCE = (
-    "nominal",
-    "arrival_mean",
-    "arrival_root",
-    "arrival_shock",
-    "gated_run",
-    "is_unsolved",
-    "last_read",
-    "watch",
-    "repeats",
-    "excitation",
-    "column_noise",
-    "anchor",
-)
-_PADDED = (
-    "point",
-    "filtered",
-    "shock",
-    "noise_root",
-    "nominal",
-    "arrival_mean",
-    "arrival_root",
-    "arrival_shock",
-    "anchor",
-)
-_MAY_NOT_BE_FINITE = ("last_read", "excitation", "anchor")
-_NEW_PROGRESS = ("patience", "recovered")
-# What version 1 lacks, with the value that says "nothing is known yet".
-_SINCE_VERSION_2 = {
-    "noise_root": 0.0,
-    "has_noise_root": 0,
-    "widening": 1.0,
-    "last_read": -math.inf,
-    "watch": 0.0,
-    "repeats": 0.0,
-    "column_noise": 0.0,
-    "anchor": math.nan,
-    "excitation": math.inf,
-}
+_NEW_PROGRESS = ("patience", "recovered", "open_heading", "heading_std")
 
 
 def save(timeline: Timeline, configured: Mapping[str, float], path: str | os.PathLike[str]) -> None:
     """`configured` are the file's noise levels. Only those that were changed since are stored."""
-    config, window, nv = timeline.config, timeline.solver.window, timeline.problem.plant.nv
-    state, labels = timeline.solver.snapshot(), [limit.label for limit in limits_of(config)]
-    progress = {k: v for k, v in vars(timeline.progress).items() if k != "last"}
+    config, state, nv = timeline.config, timeline.solver.snapshot(), timeline.problem.plant.nv
+    progress = {k: v for k, v in vars(timeline.progress).items() if k not in ("last", "rivals")}
     content = {
         "model": _identity(config),
         "noise": {k: v for k, v in noise_levels(config).items() if v != configured[k]},
         "progress": progress,
         "estimate": _stored_estimate(timeline.progress.last, timeline.layout, nv),
-        "window": {
-            "size": window.size,
-            "expired": window.expired,
-            "active": [
-                [int(k), labels[limit], int(window.active[k, limit])]
-                for k, limit in np.argwhere(window.active[: window.size])
-            ],
-            **{
-                name: _stored_part(state, name, window.size, nv).tolist()
-                for name in _BY_NODE + _ONCE
-            },
-        },
+        "window": stored_window(timeline, state),
+        "rivals": [[cost, stored_window(timeline, w)] for cost, w in timeline.progress.rivals],
+        "datum": timeline.layout.datum,
         "inputs": {name: state[f"inputs.{name}"].tolist() for name in ("time", "value", "stamp")},
     }
     content = _with_finite_numbers(content)
@@ -119,13 +57,25 @@ def load(timeline: Timeline, configured: Config, path: str | os.PathLike[str]) -
     try:
         _require_same_model(content["model"], _identity(configured), path)
         config = with_noise_levels(configured, content["noise"])
-        snapshot = _state(timeline, content, path), _progress(timeline, content)
+        snapshot = _state(timeline, content, path), _progress(timeline, content, path)
+        datum = _datum(content.get("datum"), configured, path)
     except DataError:
         raise
     except (KeyError, IndexError, TypeError, ValueError, AttributeError, OverflowError) as error:
         raise DataError(f"the checkpoint {path} is damaged: {error!r}") from None
     timeline.retune(config)
     timeline.restore(snapshot)
+    timeline.layout.datum = datum
+
+
+def _datum(stored: Any, config: Config, path: Any) -> Datum | None:
+    datum = config.datum if stored is None else Datum(*map(float, stored))
+    if config.datum and datum != config.datum:
+        raise DataError(
+            f"the positions of the checkpoint {path} are from the datum {stored}, and this "
+            f"configuration's is {list(config.datum)}"
+        )
+    return datum
 
 
 def _read(path: Path) -> Any:
@@ -185,12 +135,6 @@ def _require_same_model(stored: Any, ours: dict[str, Any], path: Any) -> None:
         raise DataError(f"{start}: {changed} differs in '{ours['name']}' here")
 
 
-def _stored_part(state: State, name: str, size: int, nv: int) -> np.ndarray:
-    array = state[f"window.{name}"]
-    array = array[:size] if name in _BY_NODE else array
-    return array[..., :nv] if name in _PADDED else array
-
-
 def _stored_estimate(estimate: Estimate | None, layout: Layout, nv: int) -> dict[str, Any] | None:
     if estimate is None:
         return None
@@ -199,64 +143,37 @@ def _stored_estimate(estimate: Estimate | None, layout: Layout, nv: int) -> dict
     return {"status": estimate.status, **{name: part.tolist() for name, part in parts.items()}}
 
 
-def _fill(target: np.ndarray, stored: Any, is_finite: bool = True) -> None:
-    values = np.array(stored, float).reshape(target.shape)
-    if is_finite and not np.isfinite(values).all():
-        raise ValueError("a number is not finite")
-    with np.errstate(invalid="ignore"):
-        target[...] = values
-    if not np.array_equal(target, values, equal_nan=True):
-        raise ValueError("a code is not a small whole number")
-
-
 def _state(timeline: Timeline, content: Any, path: Any) -> State:
-    stored, state = content["window"], timeline.solver.snapshot()
-    size, expired, horizon = int(stored["size"]), int(stored["expired"]), timeline.problem.horizon
-    if size - expired > horizon + 1:
-        raise DataError(
-            f"the checkpoint {path} has a window of {size - expired} samples, and this "
-            f"configuration's horizon holds {horizon + 1}"
-        )
-    state = {name: np.zeros_like(array) for name, array in state.items()}
-    for name in _BY_NODE + _ONCE:
-        part = _stored_part(state, name, size, timeline.problem.plant.nv)
-        if name in _SINCE_VERSION_2 and name not in stored:
-            part[...] = _SINCE_VERSION_2[name]
-        else:
-            _fill(part, stored[name], is_finite=name not in _MAY_NOT_BE_FINITE)
-    if not size:
+    state = window_of(timeline, content["window"], path)
+    if not state["window.size"]:
         consistent = content["progress"]["algebraics"]
         state["window.algebraic"][0, : len(consistent)] = consistent
-    labels = [limit.label for limit in limits_of(timeline.config)]
-    for k, label, side in stored["active"]:
-        if label in labels and abs(side) in (BINDING, RELAXED):
-            state["window.active"][:size][k, labels.index(label)] = side
-    state["window.size"], state["window.expired"] = size, expired
-    state["window.active_count"] = np.count_nonzero(state["window.active"])
     times = state["inputs.time"] = np.array(content["inputs"]["time"], float)
     for name in ("value", "stamp"):
         state[f"inputs.{name}"] = np.zeros((len(times), len(timeline.config.inputs)))
-        _fill(state[f"inputs.{name}"], content["inputs"][name], is_finite=name == "value")
-    # The kernels check no index, so nothing out of range may reach them.
+        fill(state[f"inputs.{name}"], content["inputs"][name], is_finite=name == "value")
     if not (
-        (expired == 0 <= size or expired == 1 < size)
-        and (size > 0) == (content["estimate"] is not None)
+        (state["window.size"] > 0) == (content["estimate"] is not None)
         and times.ndim == 1
         and len(times) > 0
         and (np.diff(times) > 0).all()
-        and (np.diff(state["window.time"][:size]) > 0).all()
-        and np.isin(state["window.use"], range(STUCK + 1)).all()
     ):
         raise ValueError("its window is not consistent")
     return state
 
 
-def _progress(timeline: Timeline, content: Any) -> Progress:
+def _progress(timeline: Timeline, content: Any, path: Any) -> Progress:
     stored, layout, progress = content["progress"], timeline.layout, Progress()
     for name, default in asdict(progress).items():
         if isinstance(default, int | float) and (name in stored or name not in _NEW_PROGRESS):
             setattr(progress, name, type(default)(stored[name]))
     progress.algebraics = tuple(map(float, stored["algebraics"]))
+    rivals = content.get("rivals", ())
+    progress.rivals = tuple((float(c), window_of(timeline, window, path)) for c, window in rivals)
+    if progress.open_heading not in [-1, *timeline.solver.rotations.places[2::3]] or any(
+        window["time"] != content["window"]["time"] for _, window in rivals
+    ):
+        raise ValueError("its search for a heading is not consistent")
     if not abs(progress.lead) <= 0.5:
         raise ValueError("its time is off its step")
     if (estimate := content["estimate"]) is None:
@@ -270,6 +187,6 @@ def _progress(timeline: Timeline, content: Any) -> Progress:
         part = whole[where]
         if name == "root":
             part = part.reshape(layout.ns, -1)[:, : timeline.problem.plant.nv]
-        _fill(part, estimate[name], is_finite=name in ("root", "values", "std"))
+        fill(part, estimate[name], is_finite=name in ("root", "values", "std"))
     progress.last = Estimate(layout, progress.time, whole.tobytes(), str(estimate["status"]))
     return progress

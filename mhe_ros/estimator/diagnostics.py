@@ -15,7 +15,8 @@ from mhe_ros.solver.shooting import NODES_ONLY, WHOLE_WINDOW
 def trajectory_of(timeline: Timeline) -> Trajectory:
     window, layout = timeline.solver.window, timeline.layout
     nodes = slice(window.expired, window.size)
-    x = window.point[nodes, : layout.nx].copy()
+    values = timeline.solver.rotations.values
+    x = values(window.point[nodes], window.base[nodes])[:, : layout.nx]
     turned = (timeline.problem.result.wraps[: layout.nx] == 1) & (np.abs(x) > math.pi)
     x[turned] = (x[turned] + math.pi) % math.tau - math.pi
     newest = window.point[window.size - 1] if window.size else window.arrival_mean
@@ -23,7 +24,7 @@ def trajectory_of(timeline: Timeline) -> Trajectory:
         t=window.time[nodes].copy(),
         x=x,
         z=window.algebraic[nodes].copy(),
-        p=newest[layout.nx : layout.ns].copy(),
+        p=values(newest[None], window.base[:1])[0, layout.nx : layout.ns],
     )
 
 
@@ -40,10 +41,12 @@ def cost_terms(timeline: Timeline) -> tuple[float, float, float]:
 def diagnostics_of(timeline: Timeline) -> Diagnostics:
     solver, ns, last = timeline.solver, timeline.layout.ns, timeline.progress.last
     arrival, measurement, process = cost_terms(timeline)
-    weight, condition_number = _weight(solver.window.arrival_root[:, :ns])
+    mean, base = solver.window.arrival_mean[None, :ns], solver.window.base[solver.window.expired]
+    (root,) = solver.rotations.roots(mean, solver.window.arrival_root[None, :, :ns].copy())
+    weight, condition_number = _weight(root)
     nis, count = part_of(last, "statistics")[:2] if last else (0, 0)
     return Diagnostics(
-        prior_mean=solver.window.arrival_mean[:ns].copy(),
+        prior_mean=solver.rotations.values(mean, base[None])[0],
         prior_weight=weight,
         condition_number=condition_number,
         arrival_cost=arrival,

@@ -10,14 +10,17 @@ from mhe_ros.assembly import assemble
 from mhe_ros.config.noise_levels import noise_levels, with_noise_levels
 from mhe_ros.config.parse import load_config, parse_config
 from mhe_ros.config.records import Config
-from mhe_ros.declaration.user_model import Model, names_of
+from mhe_ros.declaration.quantities import names_of
+from mhe_ros.declaration.user_model import Model
 from mhe_ros.errors import DataError
 from mhe_ros.estimator import checkpoint, priors
 from mhe_ros.estimator.channels import Channels, Values
+from mhe_ros.estimator.constants import Constants
 from mhe_ros.estimator.diagnostics import diagnostics_of, trajectory_of
 from mhe_ros.estimator.inside import Inside
 from mhe_ros.estimator.journal import Journal
 from mhe_ros.estimator.results import Diagnostics, Estimate, Trajectory
+from mhe_ros.estimator.status import PREDICTED
 from mhe_ros.estimator.timeline import Timeline
 from mhe_ros.solver.records import LARGEST
 from mhe_ros.solver.solver import Solver
@@ -44,10 +47,12 @@ class Estimator:
         self._untouched = self._timeline.snapshot()
         sample, sensors = self._timeline.problem.sample, self._timeline.layout.sensors
         outputs, inputs = names_of(model.outputs), names_of(model.inputs)
-        self._readings = Channels("y", sample.reading, sensors, outputs)
-        self._stds = Channels("std", sample.sigma, sensors, outputs)
-        self._inputs = Channels("u", sample.inputs, inputs, inputs)
-        self._stamped = Channels("u", sample.stamped_inputs, inputs, inputs)
+        self._readings = Channels("y", sample.reading, sensors, outputs, model.output_groups)
+        self._stds = Channels("std", sample.sigma, sensors, outputs, model.output_groups, True)
+        self._inputs = Channels("u", sample.inputs, inputs, inputs, model.groups)
+        self._stamped = Channels("u", sample.stamped_inputs, inputs, inputs, model.groups)
+        self._constants, self._prediction = Constants(config), self._timeline.prediction
+        self._is_assuming = bool(self._constants.places)
         self._target: float | None = None  # the time that was prepared for
 
     @classmethod
@@ -81,6 +86,8 @@ class Estimator:
         sensors whose noise differs from the configured one this time."""
         self._readings.fill(y)
         target = self._target
+        if self._is_assuming and y is not None:
+            self._assume_constants(target if t is None else t)
         if (
             std is None
             and u is None
@@ -101,6 +108,11 @@ class Estimator:
         finally:
             if stds:
                 self._stds.buffer[:] = np.nan
+
+    def _assume_constants(self, t: Any) -> None:
+        if t is not None:
+            since = self._timeline.progress.time
+            self._constants.fill(self._readings.buffer, self._finite_time(t), since)
 
     def _take_sample(self, t: float) -> Estimate:
         if self._journal.reach:
@@ -123,7 +135,8 @@ class Estimator:
     def set_input(self, t: float, u: Values) -> None:
         """Give `u` the stamp `t`: between samples, ahead of them, or within the window. It acts
         from then on, unless its `hold` says otherwise."""
-        t = self._finite_time(t)
+        if type(t) is not float or not abs(t) < _LATEST:
+            t = self._finite_time(t)
         self._stamped.fill(u)
         timeline, journal = self._timeline, self._journal
         if t < timeline.progress.time and not timeline.covers(t) and journal.reaches(t):
@@ -162,8 +175,12 @@ class Estimator:
             self._inputs.buffer[:], self._stds.buffer[:] = pending, np.nan
 
     def predict(self, t: float) -> Estimate:
-        """What a sample at `t` with no readings would give. The estimator does not change."""
-        t, timeline = self._later_time(t), self._timeline
+        """The estimate at a later time, if no reading comes. The estimator does not change."""
+        timeline = self._timeline
+        if type(t) is not float or not timeline.progress.time < t < _LATEST:
+            t = self._later_time(t)
+        if self._prediction.is_preferred() and (estimate := self._prediction.at(t, PREDICTED)):
+            return estimate
         timeline.phases.settle()
         before, target, pending = timeline.snapshot(), self._target, self._inputs.buffer.copy()
         reach, self._journal.reach = self._journal.reach, 0.0
@@ -188,14 +205,12 @@ class Estimator:
         self._journal.begin()
         self._target = None
 
-    def set_state(
-        self, values: Mapping[str, float], std: Mapping[str, float] | None = None
-    ) -> None:
+    def set_state(self, values: Mapping[str, Any], std: Mapping[str, Any] | None = None) -> None:
         """Overrule the estimate of some states or parameters, and start a new window from it."""
         timeline = self._timeline
         names = timeline.layout.names[: timeline.layout.ns]
-        parse = Channels("the estimate", np.zeros(len(names)), names, names).parse
-        means, stds = parse(values), parse(std)
+        known = "the estimate", np.zeros(len(names)), names, names, self._config.model.groups
+        means, stds = Channels(*known).parse(values), Channels(*known, True).parse(std)
         for name, mean, spread in zip(names, means, stds, strict=True):
             if abs(mean) >= LARGEST or spread < 0 or spread >= LARGEST:
                 raise DataError(f"'{name}' needs a finite value and a std of at least 0")

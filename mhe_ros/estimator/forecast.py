@@ -20,6 +20,7 @@ class Forecast:
     def __init__(self, source: Timeline) -> None:
         config = with_method(source.config, "ekf", 0)
         self._source, self._branch = source, Timeline(config, Solver(assemble(config)))
+        self._branch.layout = source.layout
         self._untouched, self.is_running = self._branch.snapshot(), False
 
     def set_input(self, t: float, values: Vector) -> None:
@@ -28,9 +29,9 @@ class Forecast:
             self._branch.record_inputs(t)
 
     def at(self, t: float, fallbacks: Iterable[tuple[float, Vector]]) -> Estimate:
-        """`t` is after the estimator's newest sample, and after the last prediction. `fallbacks`
-        are stamped inputs that the estimator has not been given yet."""
-        if not self.is_running:
+        """`t` is after the estimator's newest sample. `fallbacks` are stamped inputs that the
+        estimator has not been given yet."""
+        if not (self.is_running and t > self._branch.progress.time):
             self._branch_off()
         for stamp, values in fallbacks:
             self.set_input(stamp, values)
@@ -43,6 +44,7 @@ class Forecast:
         branch.solver.restore_inputs(source.solver.snapshot())
         last, unchanged = source.progress.last, [math.nan] * source.layout.ns
         assert last is not None
-        branch.take_over(replace(source.progress, algebraics=tuple(last.z)))
+        branch.take_over(replace(source.progress, algebraics=tuple(last.z), open_heading=-1))
+        branch.solver.window.origin[:] = source.solver.window.origin
         branch.start_from(priors.prior_with(source.config, last, unchanged, unchanged))
         self.is_running = True

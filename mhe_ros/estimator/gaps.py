@@ -4,7 +4,7 @@ import math
 
 from mhe_ros.config.records import Config
 from mhe_ros.estimator.progress import Progress
-from mhe_ros.solver.shooting import MOST_STEPS
+from mhe_ros.solver.intervals import MOST_STEPS
 
 
 class Gaps:

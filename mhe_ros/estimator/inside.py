@@ -10,6 +10,7 @@ from mhe_ros.estimator.forecast import Forecast
 from mhe_ros.estimator.journal import FIRST_REACH, Entry, Journal
 from mhe_ros.estimator.results import Estimate
 from mhe_ros.estimator.timeline import Timeline
+from mhe_ros.geodesy import Datum
 from mhe_ros.jit.views import Vector
 from mhe_ros.solver.records import BINDING
 from mhe_ros.solver.solver import Solver
@@ -111,6 +112,22 @@ class Inside:
         """Of the changes of the inputs that it still keeps."""
         history = self._timeline.problem.inputs
         return history.time[: history.count]
+
+    def between_samples(self, t: float, status: str) -> Estimate | None:
+        """The running prediction, or None where that needs a `forecast`."""
+        return self._timeline.prediction.at(t, status)
+
+    @property
+    def datum(self) -> Datum | None:
+        return self._timeline.layout.datum
+
+    @datum.setter
+    def datum(self, datum: Datum | None) -> None:
+        self._timeline.layout.datum = datum
+
+    @property
+    def is_seeking_heading(self) -> bool:
+        return self._progress.open_heading >= 0
 
     def forecast(self) -> Forecast:
         return Forecast(self._timeline)

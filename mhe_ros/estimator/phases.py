@@ -24,6 +24,7 @@ class Phases:
         self.search = Multistart(solver, config, self.method.arrival.gauge)
         # The numbers of nodes at which `settle` has work to do.
         self._settles = range(1, 1 << 62) if self.method.solves_ahead else self.search.sizes
+        self._preview = solver.preview_readings
         self.prepared = _NOTHING
 
     @property
@@ -51,12 +52,16 @@ class Phases:
         if self.prepared != t:
             self.prepare_sample(t)
         self.prepared = _NOTHING
+        if self._preview:
+            self._preview(self._solver.window.size)
         return self.method.estimate()
 
     def revise(self, node: int) -> int:
         """Take late readings, after `settle`. Returns flags."""
         if self.method.solves_ahead:
             self._progress.searched = 0
+        if self._preview:
+            self._preview(node)
         return self.method.revise(node)
 
     def settle(self) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from mhe_ros.estimator.reopening import PATIENCE
 from mhe_ros.estimator.results import Estimate
+from mhe_ros.solver.solver import State
 
 
 @dataclass
@@ -19,5 +20,8 @@ class Progress:
     is_crowded: bool = False  # samples came between the newest step and the next
     patience: int = PATIENCE  # far readings before the prior is put on trial
     recovered: float = -math.inf  # `nodes` when it last failed one
+    open_heading: int = -1  # the place in x of a heading that is still to be found
+    heading_std: float = 0.0  # as it was when the search for that began
+    rivals: tuple[tuple[float, State], ...] = ()  # windows with other headings, after their costs
     algebraics: tuple[float, ...] = ()  # consistent with the prior
     last: Estimate | None = None

@@ -5,6 +5,7 @@ import numpy as np
 from mhe_ros.config.records import Config
 from mhe_ros.config.variables import DEFAULT_GATE
 from mhe_ros.estimator import priors
+from mhe_ros.estimator.beginning import started
 from mhe_ros.estimator.phases import Phases
 from mhe_ros.estimator.progress import Progress
 from mhe_ros.estimator.reopening import MOST_PATIENCE, PATIENCE, Reopening
@@ -30,6 +31,7 @@ class Recovery:
         self._solver.empty_window(*prior)
         self._solver.window.algebraic[0] = progress.algebraics
         progress.nodes = progress.searched = progress.failures = 0
+        progress.rivals = ()
         self._phases.discard()
 
     def restart_if_lost(self, config: Config, t: float, flags: int) -> int | None:
@@ -38,7 +40,7 @@ class Recovery:
         progress.failures = progress.failures + 1 if self._newest_failed(flags) else 0
         if (prior := self._prior_to_restart_from(config, flags)) is None:
             return None
-        self.empty_window(prior)
+        self.empty_window((started(prior[0], self._problem, config, t), prior[1]))
         again = self._phases.estimate(t)
         if again & UNUSABLE:
             self._problem.sample.reading[:] = np.nan
@@ -53,7 +55,7 @@ class Recovery:
     def replace_if_refuted(self) -> bool:
         """If the states were put right not long ago, the parameters are to blame."""
         progress, inputs = self._progress, self._problem.sample.inputs
-        if not (self._reopening and self._reopening.is_due(progress.patience)):
+        if progress.rivals or not (self._reopening and self._reopening.is_due(progress.patience)):
             return False
         since, pending = progress.nodes - progress.recovered, inputs.copy()
         has_recovered = self._reopening.attempt(not 0 <= since < _RELAPSE + self._problem.horizon)

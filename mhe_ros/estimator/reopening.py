@@ -69,6 +69,7 @@ class Reopening:
         self._widen(root, wide)
         # Where an output is flat no gradient leads back, so the configured start is tried too.
         home = np.where(wide > 0, self._initial - window.arrival_mean[:ns], 0)
+        home[solver.rotations.places] = 0
         left = self._search.run([np.linalg.lstsq(window.arrival_root[:, :ns], home, rcond=None)[0]])
         readings = np.count_nonzero(window.use[: window.size] == USED)
         if not left < min(cost - _LEAST_SAVING, max(_PLAUSIBLE * readings, _MOST_LEFT * cost)):

@@ -8,9 +8,13 @@ import numpy as np
 
 from mhe_ros.config.records import Config
 from mhe_ros.errors import suggest
+from mhe_ros.geodesy import Datum
 from mhe_ros.jit.lanes import padded
 from mhe_ros.jit.views import Matrix, Vector
+from mhe_ros.rotations import EULER_ANGLES, QUATERNION_PARTS, from_vectors, spelled_out
 from mhe_ros.solver.allocate import result_slices
+
+_SPELLED_OUT = QUATERNION_PARTS + EULER_ANGLES
 
 
 class Layout:
@@ -21,16 +25,31 @@ class Layout:
         self.names = tuple(v.name for v in config.estimated + config.algebraics)
         self.sensors = tuple(m.name for m in config.measurements)
         self._places = {name: place for place, name in enumerate(self.names)}
+        self.groups = {name: places for name, (_, places) in config.groups.items()}
+        self.rotations = [name for name, (group, _) in config.groups.items() if group.is_rotation]
+        self.datum = config.datum  # or the first fix, once that has come
         width = padded(self.ns + len(config.disturbances))
         self.slices = result_slices(self.ns, len(config.algebraics), len(self.sensors), width)
 
-    def place(self, name: str) -> int:
-        if name not in self._places:
-            raise KeyError(f"'{name}' is not estimated; {suggest(name, self.names)}")
-        return self._places[name]
+    def pick(self, values: Vector, name: str) -> Any:
+        if name in self._places:
+            return float(values[self._places[name]])
+        if name not in self.groups:
+            raise KeyError(
+                f"'{name}' is not estimated; {suggest(name, [*self.names, *self.groups])}"
+            )
+        return values[self.groups[name][0] : self.groups[name][-1] + 1]
 
     def columns(self) -> list[str]:
-        return ["time", *(name + end for name in self.names for end in ("", "_std")), "status"]
+        pairs = [name + end for name in self.names for end in ("", "_std")]
+        spelled = [f"{name}_{end}" for name in self.rotations for end in _SPELLED_OUT]
+        return ["time", *pairs, *spelled, "status"]
+
+    def numbers(self, values: Matrix, stds: Matrix) -> Matrix:
+        """The columns between the time and the status, for rows of estimates."""
+        pairs = values.repeat(2, axis=1)
+        pairs[:, 1::2] = stds
+        return np.hstack([pairs, *(spelled_out(values[:, self.groups[n]]) for n in self.rotations)])
 
 
 class Estimate:
@@ -99,11 +118,24 @@ class Estimate:
         """The spread that the estimator expected of each innovation."""
         return self._part("innovation_std")
 
-    def __getitem__(self, name: str) -> float:
-        return float(self.values[self._layout.place(name)])
+    @property
+    def datum(self) -> Datum | None:
+        """The latitude, longitude and altitude from which geodetic readings are measured."""
+        return self._layout.datum
 
-    def std(self, name: str) -> float:
-        return float(self.stds[self._layout.place(name)])
+    def __getitem__(self, name: str) -> Any:
+        """A number, or an array for a vector. A rotation's is its rotation vector."""
+        return self._layout.pick(self.values, name)
+
+    def std(self, name: str) -> Any:
+        """For a rotation, that of small turns about the world's axes."""
+        return self._layout.pick(self.stds, name)
+
+    def rotation(self, name: str) -> Any:
+        """As SciPy's `Rotation`."""
+        if name not in (rotations := self._layout.rotations):
+            raise KeyError(f"'{name}' is no estimated rotation; {suggest(name, rotations)}")
+        return from_vectors(self[name])
 
     def __repr__(self) -> str:
         entries = ", ".join(f"{n}={self[n]:.6g}±{self.std(n):.2g}" for n in self.names)
@@ -162,6 +194,11 @@ def without_readings(estimate: Estimate, t: float, status: str) -> Estimate:
     return Estimate(layout, t, data.tobytes(), status)
 
 
+def is_between_samples(estimate: Estimate) -> bool:
+    """Whether it has met no reading of its own."""
+    return all(error != error for error in estimate.innovation.tolist())
+
+
 def part_of(estimate: Estimate, name: str) -> Vector:
     """One of those that `solver.allocate.result_slices` names."""
     return estimate._part(name)
@@ -180,5 +217,11 @@ def to_dataframe(estimates: Iterable[Estimate]) -> Any:
     except ImportError:
         raise ImportError("to_dataframe needs pandas: pip install pandas") from None
     listed = list(estimates)
-    rows = [[e.t, *np.column_stack([e.values, e.stds]).ravel(), e.status] for e in listed]
-    return pd.DataFrame(rows, columns=listed[0]._layout.columns() if listed else ["time", "status"])
+    if not listed:
+        return pd.DataFrame([], columns=["time", "status"])
+    layout = listed[0]._layout
+    numbers = layout.numbers(
+        np.array([e.values for e in listed]), np.array([e.stds for e in listed])
+    )
+    rows = [[e.t, *row, e.status] for e, row in zip(listed, numbers.tolist(), strict=True)]
+    return pd.DataFrame(rows, columns=layout.columns())

@@ -19,11 +19,12 @@ from mhe_ros.solver.records import NOT_FINITE, QP_FAILED, Problem
 
 logger = logging.getLogger("mhe_ros")
 
-OK, RECOVERED, GAP = "ok", "recovered", "gap"
+OK, PREDICTED, RECOVERED, GAP = "ok", "predicted", "recovered", "gap"
 _OF_SIGNALS = ("inconsistent", "stuck", "silent")
 
+_LASTING = ("inconsistent", "stuck", "relaxed", "model_failed", "diverged", "qp_failed")
 _WORDS = {
-    records.PREDICTED: "predicted",
+    records.PREDICTED: PREDICTED,
     RESTARTED: "restarted",
     NOT_FINITE: "diverged",
     QP_FAILED: "qp_failed",
@@ -37,7 +38,7 @@ _WORDS = {
     NOT_PROJECTED: "update_rejected: infeasible",
 }
 _ADVICE = {
-    records.TOO_STIFF: "The model is too stiff for rk4 at this step length, so shorter steps are "
+    records.TOO_STIFF: "The model is too stiff for the integrator at this step length, so shorter steps are "
     "taken. Raise `substeps`, or use `integrator: {method: radau}`.",
     records.MODEL_FAILED: "The model gave no finite value, or its equations had no solution, near "
     "the estimate. The estimator goes on without it there. Bounds that keep the states where the "
@@ -58,6 +59,14 @@ def events_of(status: str) -> list[str]:
     for word, _, names in (part.partition(": ") for part in status.split("; ")):
         events += [f"{word}: {n}" for n in names.split(", ")] if word in _OF_SIGNALS else [word]
     return events
+
+
+def lasting(status: str) -> str:
+    """What still holds of it between samples."""
+    if status == OK:
+        return OK
+    parts = [part for part in status.split("; ") if part.partition(":")[0] in _LASTING]
+    return "; ".join(parts) or OK
 
 
 def joined(first: str, second: str) -> str:

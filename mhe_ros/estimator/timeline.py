@@ -12,15 +12,17 @@ from mhe_ros.estimator import beginning, priors
 from mhe_ros.estimator.gaps import Gaps
 from mhe_ros.estimator.jumps import veto_jumps
 from mhe_ros.estimator.phases import Phases
+from mhe_ros.estimator.prediction import Prediction
 from mhe_ros.estimator.progress import Progress
 from mhe_ros.estimator.recovery import Recovery
 from mhe_ros.estimator.reopening import PATIENCE
 from mhe_ros.estimator.results import Estimate, Layout, at_time, without_readings
 from mhe_ros.estimator.status import OK, RECOVERED, StatusWriter
 from mhe_ros.estimator.step_grid import StepGrid
+from mhe_ros.estimator.turning import TurningPhases
 from mhe_ros.methods.flags import RESTARTED, UNUSABLE
+from mhe_ros.solver.intervals import MOST_STEPS
 from mhe_ros.solver.records import ABSENT, AFTER, INCONSISTENT, LARGEST, PREDICTED, SAW_GATED
-from mhe_ros.solver.shooting import MOST_STEPS
 from mhe_ros.solver.solver import Solver, State
 
 Snapshot = tuple[State, Progress]
@@ -33,7 +35,9 @@ class Timeline:
         self.progress = Progress()
         self.status = StatusWriter(self.problem, config)
         self._gaps = Gaps(config, self.progress)
-        self.phases = Phases(solver, config, self.progress, self._gaps)
+        kind = TurningPhases if solver.rotations else Phases
+        self.phases = kind(solver, config, self.progress, self._gaps)
+        self.prediction = Prediction(solver, config, self.layout, self.progress, self._gaps)
         self._recovery = Recovery(solver, config, self.progress, self.phases)
         period = config.period if config.model.discrete else None
         self.grid = StepGrid(period, self.progress) if period else None
@@ -96,28 +100,39 @@ class Timeline:
         """Bring the window to within one interval of t. Returns flags."""
         progress = self.progress
         if progress.last is None:
-            self._find_algebraics(min(t, progress.origin))
+            self._begin_at(min(t, progress.origin))
             if progress.origin >= t - (self.grid.period / 2 if self.grid else 0):
                 return 0
             self._pass_without_readings(progress.origin)
         if not self.grid:
             gap = t - progress.time
-            return 0 if gap <= self._gaps.longest else self._leap(gap)
+            return 0 if gap <= self._gaps.longest else self._leap(t, gap)
         steps, lead = self.grid.steps_until(t)
         if steps > MOST_STEPS:
-            return self._leap(steps)
+            return self._leap(t, steps)
         self.require_room(steps)
         progress.lead, progress.is_crowded = lead, False
         for between in np.linspace(progress.time, t, steps + 1)[1:-1].tolist() if steps > 1 else ():
             self._pass_without_readings(between)
         return 0
 
-    def _leap(self, length: float) -> int:
+    def _begin_at(self, t: float) -> None:
+        solver, window, ns = self.solver, self.solver.window, self.layout.ns
+        window.origin[0] = t
+        if any(v.is_started for v in self.config.states):
+            (mean,) = solver.rotations.values(window.arrival_mean[None, :ns], window.base[:1])
+            mean = beginning.started(mean, self.problem, self.config, t, is_first=True)
+            solver.empty_window(mean, window.arrival_root[:, :ns].copy())
+            self.phases.discard()
+        self._find_algebraics(t)
+
+    def _leap(self, t: float, length: float) -> int:
         """Over a gap that is too long to integrate."""
         progress = self.progress
         assert progress.last
         progress.lead, progress.is_crowded = 0.0, False
-        self._recovery.empty_window(priors.prior_after_gap(self.config, progress.last, length))
+        mean, root = priors.prior_after_gap(self.config, progress.last, length)
+        self._recovery.empty_window((beginning.started(mean, self.problem, self.config, t), root))
         return RESTARTED
 
     def _pass_without_readings(self, t: float) -> None:
@@ -168,7 +183,9 @@ class Timeline:
             self.require_room()
             self.solver.insert_node(node, t)
         self.progress.nodes -= not is_new_node
+        read_at = window.time[node]
         flags = self.phases.revise(node)
+        node = int(window.time[: window.size].searchsorted(read_at))  # The window may have moved.
         if flags & UNUSABLE and t < self.progress.time:
             reading[:] = np.nan
         return self._conclude(self.progress.time, flags, node)
@@ -229,6 +246,7 @@ class Timeline:
             sigma == before.sensor_std * widening, noise.sensor_std * widening, sigma
         )
         self.config, self.problem.noise = config, noise
+        self.prediction.forget()
 
     def snapshot(self) -> Snapshot:
         return self.solver.snapshot(), replace(self.progress)

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import casadi as ca
 import numpy as np
 
-from mhe_ros.declaration.user_model import Model, stack
+from mhe_ros.declaration.quantities import stack
+from mhe_ros.declaration.user_model import Model, knowns_of
 from mhe_ros.errors import ModelError
 from mhe_ros.integration.implicit import solve_algebraic
 from mhe_ros.integration.structure import describe, equilibrated, singular_error
@@ -28,12 +29,14 @@ def consistent_algebraics(
     `plant.argument` holds x, p and u already, and `values` has the same by name.
     """
     z, solve = plant.argument[plant.nv : plant.nv + plant.nz], bind(solve_algebraic, plant)
-    known = model.states + model.parameters + model.inputs
+    known = model.states + model.parameters + knowns_of(model)
     g, unknowns = stack(model.equations), stack(model.algebraics)
     function = ca.Function("g", [unknowns, stack(known)], [g, ca.jacobian(g, unknowns)])
 
     def linearised(at: Vector) -> list[np.ndarray]:
-        return [result.full() for result in function(at, [values[k.name] for k in known])]
+        return [
+            result.full() for result in function(at, [values.get(k.name, k.default) for k in known])
+        ]
 
     outside, singular, ever_regular = None, None, False
     for start in _guesses(guess, *bounds):

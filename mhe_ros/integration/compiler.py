@@ -6,12 +6,14 @@ import casadi as ca
 import numpy as np
 
 from mhe_ros.codegen.function import compile_functions
-from mhe_ros.declaration.user_model import Model, stack
+from mhe_ros.declaration.groups import Group
+from mhe_ros.declaration.quantities import names_of, stack
+from mhe_ros.declaration.user_model import Model, hidden_of
 from mhe_ros.integration.banded import banded
 from mhe_ros.integration.structure import band_order, matched_equations
 from mhe_ros.integration.workspace import COLLOCATION, DISCRETE, RUNGE_KUTTA, Newton, Plant
 from mhe_ros.jit.lanes import LANES, padded, zeros
-from mhe_ros.jit.views import Matrix, Vector
+from mhe_ros.jit.views import IntMatrix, Matrix, Vector
 
 RADAU_POINTS = {"implicit_euler": [1.0], "radau": [0.4 - 0.1 * 6**0.5, 0.4 + 0.1 * 6**0.5, 1.0]}
 
@@ -38,15 +40,25 @@ def compile_plant(
     g = stack(matched_equations(model))
     dynamics = ca.vertcat(*(model.dynamics[state.name] for state in model.states), g)
     outputs = stack([o for o in model.outputs if o.name in measured] + model.constraints)
-    argument = np.concatenate([np.zeros(nv + nz + nu), [fixed[p.name] for p in constants]])
+    hidden, first_known = hidden_of(model), nv + nz
+    given = [h.default for h in hidden] + [fixed[p.name] for p in constants]
+    argument = np.concatenate([np.zeros(first_known + nu), np.array(given, float)])
+    at = {
+        key: first_known + nu + names_of(hidden).index(parts[0].name)
+        for key, parts in model.hidden.items()
+    }
+    variables = [q.name for q in model.states + model.parameters if q.name not in fixed]
+    rotations = _rotations(model.groups, variables, at, "base")
+    factors = [model.std_factors.get(name, 1) for name in measured] * bool(model.std_factors)
     functions = compile_functions(
         {
             "dynamics": (dynamics, unknowns),
             "equations": (g, unknowns),
             "outputs": (outputs, unknowns),
             "input_gains": (dynamics if has_input_noise else ca.SX(0, 1), u),
+            "std_factors": (ca.vertcat(ca.SX(0, 1), *factors), ca.SX(0, 1)),
         },
-        ca.vertcat(unknowns, u, stack(constants)),
+        ca.vertcat(unknowns, u, stack(hidden + constants)),
         argument,
     )
 
@@ -63,6 +75,12 @@ def compile_plant(
         argument=argument,
         inputs=argument[nv + nz : nv + nz + nu],
         input_rates=zeros(nu),
+        is_second_order=int(integrator == "midpoint"),
+        knowns=argument[first_known : first_known + nu + len(hidden)],
+        clock=argument[at["time", ""] :][:1] if ("time", "") in at else argument[:0],
+        rotations=rotations,
+        turned_outputs=_rotations(model.output_groups, measured, at, "reading"),
+        chart_jacobians=zeros(len(rotations) + 1, 3, 3),
         x=zeros(nx),
         sensitivity=sensitivity,
         z=zeros(nz),
@@ -74,6 +92,17 @@ def compile_plant(
         algebraic=_newton(g, z, 1, nv, typical[nx:]),
         **functions,
     )
+
+
+def _rotations(
+    groups: Mapping[str, Group], names: Sequence[str], at: Mapping[tuple[str, str], int], role: str
+) -> IntMatrix:
+    rows = [
+        (names.index(group.parts[0]), at[role, name])
+        for name, group in groups.items()
+        if group.is_rotation and group.parts[0] in names
+    ]
+    return np.array(sorted(rows), int).reshape(-1, 2)
 
 
 def differentiation_matrix(points: Sequence[float]) -> Matrix:

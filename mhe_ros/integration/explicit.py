@@ -1,4 +1,4 @@
-"""Explicit steps with exact sensitivities: a discrete map, and classical Runge-Kutta."""
+"""Explicit steps with exact sensitivities: a discrete map, and two Runge-Kutta methods."""
 
 import math
 
@@ -9,6 +9,7 @@ from mhe_ros.jit.lanes import add_scaled, clear, copy, lanes, splat
 
 # The largest step · |eigenvalue| at which RK4 is stable, on the real and imaginary axes.
 RK4_STABILITY_LIMIT = 2.83
+MIDPOINT_STABILITY_LIMIT = 2.0  # on the real axis
 _POWER_ITERATIONS = 24
 
 
@@ -45,6 +46,34 @@ def runge_kutta_step(plant: Plant, h: float) -> None:
         source = target
         if number % 2 == 0:
             advance_inputs(plant, h / 2)
+
+
+@kernel
+def midpoint_step(plant: Plant, h: float) -> None:
+    """The same by the midpoint rule. It leaves the argument and the Jacobian at the middle."""
+    f, stage, result = plant.dynamics, lanes(plant.stage_sensitivity), lanes(plant.sensitivity)
+    for i in range(plant.nx):
+        plant.argument[i] = plant.x[i]
+    evaluate(f)
+    for i in range(plant.nx):
+        plant.argument[i] += h / 2 * f.value[i]
+        first, end = f.row_start[i], f.row_start[i + 1]
+        for c in range(len(result[i])):
+            slope = splat(0.0)
+            for e in range(first, end):
+                slope += splat(f.jacobian[e]) * result[f.column[e], c]
+            stage[0, i, c] = result[i, c] + splat(h / 2) * slope
+    advance_inputs(plant, h / 2)
+    evaluate(f)
+    for i in range(plant.nx):
+        plant.x[i] += h * f.value[i]
+        first, end = f.row_start[i], f.row_start[i + 1]
+        for c in range(len(result[i]) if end > first else 0):
+            slope = splat(0.0)
+            for e in range(first, end):
+                slope += splat(f.jacobian[e]) * stage[0, f.column[e], c]
+            result[i, c] += splat(h) * slope
+    advance_inputs(plant, h / 2)
 
 
 @inline

@@ -3,7 +3,8 @@
 import casadi as ca
 import numpy as np
 
-from mhe_ros.declaration.user_model import Model, Quantity, stack
+from mhe_ros.declaration.quantities import Quantity, stack
+from mhe_ros.declaration.user_model import Model
 from mhe_ros.errors import ModelError
 from mhe_ros.jit.views import Ints
 

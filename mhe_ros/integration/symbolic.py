@@ -5,20 +5,37 @@ from collections.abc import Mapping, Sequence
 
 import casadi as ca
 
-from mhe_ros.declaration.user_model import Model, stack
+from mhe_ros.declaration.quantities import stack
+from mhe_ros.declaration.rotation import inverse, product, small_turn
+from mhe_ros.declaration.user_model import Model, knowns_of
 from mhe_ros.integration.compiler import RADAU_POINTS, differentiation_matrix
+from mhe_ros.integration.workspace import Plant
 
 # The steps of a longer gap become a loop, as derivatives of them all would take seconds to build.
 _MOST_UNROLLED = 32
 
 
 class SymbolicModel:
-    """v is the stage variable (x, p, w). Each z is only a first guess."""
+    """v is the stage variable (x, p, w). Each z is only a first guess.
+
+    u has the inputs, the model's hidden symbols, and the next node's bases. Rotations are in
+    `charts`.
+    """
 
     def __init__(
-        self, model: Model, fixed: Mapping[str, float], measured: Sequence[str], integrator: str
+        self,
+        model: Model,
+        fixed: Mapping[str, float],
+        measured: Sequence[str],
+        integrator: str,
+        plant: Plant,
     ) -> None:
-        x, z, u = stack(model.states), stack(model.algebraics), stack(model.inputs)
+        x, z = stack(model.states), stack(model.algebraics)
+        u = ca.vertcat(stack(knowns_of(model)), ca.SX.sym("ahead", 4 * len(plant.rotations)))
+        self._turns = [
+            (slice(i, i + 3), slice(at, at + 4), len(plant.knowns) + 4 * n)
+            for n, (i, at) in enumerate((plant.rotations - [0, plant.nv + plant.nz]).tolist())
+        ]
         estimated = stack(p for p in model.parameters if p.name not in fixed)
         rest = ca.vertcat(estimated, stack(model.disturbances))
         constants = [p for p in model.parameters if p.name in fixed]
@@ -39,7 +56,7 @@ class SymbolicModel:
             u.numel(),
             x.numel() + rest.numel(),
         )
-        self._is_discrete = model.discrete
+        self._is_discrete, self._is_second_order = model.discrete, plant.is_second_order
         self._points = [] if model.discrete else RADAU_POINTS.get(integrator, [])
         self.is_explicit = not self._points and not self.nz
         self.interval = functools.lru_cache(maxsize=64)(self._interval)
@@ -48,9 +65,10 @@ class SymbolicModel:
     def node(self) -> ca.Function:
         """(v, z, u) → the measured outputs, the constraints and z."""
         v, guess, u = self._symbols(1)
-        x, rest = v[: self.nx], v[self.nx :, 0]
-        z = self._consistent(x, rest, guess, u)
-        return self.finished("node", [v, guess, u], [ca.vertcat(self._h(x, rest, z, u), z)])
+        seen, bases = self._from_charts(v, u)
+        x, rest, knowns = seen[: self.nx], seen[self.nx :, 0], self._with_bases(u, bases)
+        z = self._consistent(x, rest, guess, knowns)
+        return self.finished("node", [v, guess, u], [ca.vertcat(self._h(x, rest, z, knowns), z)])
 
     def finished(
         self, name: str, inputs: list[ca.MX], outputs: list[ca.MX], steps: int = 1
@@ -61,8 +79,9 @@ class SymbolicModel:
     def _interval(self, steps: int) -> ca.Function:
         """(v, z, each step's inputs and their rates, the steps' lengths) → x at the end."""
         (v, guess, inputs), lengths = self._symbols(2 * steps), ca.MX.sym("h", steps)
-        xz, rest = ca.vertcat(v[: self.nx], guess), v[self.nx :, 0]
         held = ca.reshape(inputs, 2 * self.nu, steps)
+        seen, bases = self._from_charts(v, held[:, 0])
+        xz, rest = ca.vertcat(seen[: self.nx], guess, bases), seen[self.nx :, 0]
         if steps <= _MOST_UNROLLED:
             for i in range(steps):
                 xz = self._step(xz, rest, held[:, i], lengths[i])
@@ -70,9 +89,44 @@ class SymbolicModel:
             one = [ca.MX.sym("one", part.size1()) for part in (xz, rest, held, lengths.T)]
             repeated = ca.Function("step", one, [self._step(*one)]).mapaccum(steps)
             xz = repeated(xz, ca.repmat(rest, 1, steps), held, lengths.T)[:, -1]
-        return self.finished("interval", [v, guess, inputs, lengths], [xz[: self.nx]], steps)
+        end = self._to_charts(xz[: self.nx], xz[self.nx + self.nz :, 0], held[:, 0])
+        return self.finished("interval", [v, guess, inputs, lengths], [end], steps)
 
-    def _step(self, xz: ca.MX, rest: ca.MX, ramp: ca.MX, h: ca.MX) -> ca.MX:
+    def _from_charts(self, v: ca.MX, u: ca.MX) -> tuple[ca.MX, ca.MX]:
+        """v and the bases as the model sees them."""
+        v, bases = ca.MX(v), ca.MX(0, 1)
+        for theta, base, _ in self._turns:
+            x, y, half = ca.vertsplit(v[theta] / 2)
+            chart = product(ca.vertcat(0, 0, ca.sin(half), ca.cos(half)), ca.vertcat(x, y, 0, 1))
+            bases, v[theta] = ca.vertcat(bases, product(chart, u[base])), 0
+        return v, bases
+
+    def _to_charts(self, x: ca.MX, bases: ca.MX, u: ca.MX) -> ca.MX:
+        for n, (theta, _, ahead) in enumerate(self._turns):
+            if theta.start < self.nx:
+                apart = product(bases[4 * n : 4 * n + 4], inverse(u[ahead : ahead + 4]))
+                a, b, c, w = ca.vertsplit(apart)
+                tilt = 2 * ca.vertcat(w * a + c * b, w * b - c * a) / (w * w + c * c)
+                x[theta] = ca.vertcat(tilt, ca.atan2(2 * w * c, w * w - c * c))
+        return x
+
+    def _with_bases(self, u: ca.MX, bases: ca.MX) -> ca.MX:
+        u = ca.MX(u)
+        for n, (_, base, _) in enumerate(self._turns):
+            u[base] = bases[4 * n : 4 * n + 4]
+        return u
+
+    def _step(self, state: ca.MX, rest: ca.MX, ramp: ca.MX, h: ca.MX) -> ca.MX:
+        """The state is x, z and the bases."""
+        bases = state[self.nx + self.nz :, 0]
+        xz = self._plain_step(state[: self.nx + self.nz], rest, self._with_bases(ramp, bases), h)
+        for n, (theta, _, _) in enumerate(self._turns):
+            if theta.start < self.nx:
+                turned = product(small_turn(xz[theta]), bases[4 * n : 4 * n + 4])
+                bases[4 * n : 4 * n + 4], xz[theta] = turned / ca.norm_2(turned), 0
+        return ca.vertcat(xz, bases)
+
+    def _plain_step(self, xz: ca.MX, rest: ca.MX, ramp: ca.MX, h: ca.MX) -> ca.MX:
         x, z = xz[: self.nx], xz[self.nx :, 0]
         u, rate = ramp[: self.nu, 0], ramp[self.nu :, 0]
         if self._is_discrete:
@@ -81,6 +135,8 @@ class SymbolicModel:
             start = ca.repmat(xz, len(self._points))
             return self._collocation(start, ca.vertcat(x, rest, ramp, h))[-self.nx - self.nz :, 0]
         slopes = [self._f(x, rest, z, u)]
+        if self._is_second_order:
+            return ca.vertcat(x + h * self._f(x + h / 2 * slopes[0], rest, z, u + h / 2 * rate), z)
         for ahead in (h / 2, h / 2, h):
             slopes.append(self._f(x + ahead * slopes[-1], rest, z, u + ahead * rate))
         return ca.vertcat(x + h / 6 * (slopes[0] + 2 * slopes[1] + 2 * slopes[2] + slopes[3]), z)

@@ -22,7 +22,7 @@ class Recording:
     def __init__(self, paths: Sequence[Path], config: Config) -> None:
         self._logs, self._config = [open_log(path, config) for path in paths], config
         faults = []
-        for signal in config.signals:
+        for signal in [signal for signal in config.sourced if not signal.source.is_optional]:
             if not any(id(signal) in log.provides for log in self._logs):
                 lack = f"'{signal.name}': " + ", and ".join(log.lack(signal) for log in self._logs)
                 if isinstance(signal, Input) and signal.initial is not None:
@@ -30,7 +30,7 @@ class Recording:
                 else:
                     faults.append(lack)
         faults += [
-            f"{log.path} has no signal of the configuration: {log.lack(config.measurements[0])}"
+            f"{log.path} has no signal of the configuration: {log.lack(config.sourced[-1])}"
             for log in self._logs
             if not log.provides and not faults
         ]

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from mhe_ros.config.records import Config
 from mhe_ros.jit.views import Matrix, Vector
 from mhe_ros.solver.records import LARGEST
 from mhe_ros.stream.clocks import Clocks
+from mhe_ros.stream.intake import Intake
 from mhe_ros.stream.message import Message
 
 
@@ -36,14 +38,23 @@ class Run(NamedTuple):
 
 def run_of(messages: Iterable[Message], config: Config, most_samples: int) -> Run:
     """The first samples, without those that the node would drop, and with late ones in place."""
-    kept: list[Message] = []
-    clocks, samples = Clocks(config, lambda *_: None, kept.clear), 0
+    kept, place = list[Message](), SimpleNamespace(datum=config.datum)
+
+    def start_over() -> None:
+        nonlocal intake
+        kept.clear()
+        intake = Intake(config, place, lambda *_: None, False)
+
+    intake = Intake(config, place, lambda *_: None, False)
+    clocks, samples = Clocks(config, lambda *_: None, start_over), 0
     for message in messages:
-        kept.extend([message] if message.received is None else clocks.admit(message))
-        samples += message.readings is not None
+        for admitted in [message] if message.received is None else clocks.admit(message):
+            if taken := intake.take(admitted) if intake.is_needed else admitted:
+                kept.append(taken)
+                samples += taken.readings is not None
         if samples >= most_samples:
             break
-    kept += clocks.flush()
+    kept += filter(None, map(intake.take, clocks.flush()))
     kept += _fallbacks(kept, config)
     t, rows = np.unique([message.t for message in kept], return_inverse=True)
     widths = (len(config.inputs), len(config.measurements), len(config.measurements))

@@ -48,25 +48,24 @@ def estimate_writer(path: Path, config: Config) -> Iterator[Write]:
         with bag_writer(path, config) as write:
             yield write
         return
-    batch: list[Estimate] = []
+    batch, layout = list[Estimate](), Layout(config)
 
     def add(estimate: Estimate, stamp: int | None) -> None:
         batch.append(estimate)
         if len(batch) == _BATCH:
-            file.write(_rows(batch))
+            file.write(_rows(batch, layout))
             batch.clear()
 
-    with table_writer(path, Layout(config).columns()) as file:
+    with table_writer(path, layout.columns()) as file:
         yield add
-        file.write(_rows(batch))
+        file.write(_rows(batch, layout))
 
 
-def _rows(estimates: Sequence[Estimate]) -> str:
+def _rows(estimates: Sequence[Estimate], layout: Layout) -> str:
     if not estimates:
         return ""
     parts = parts_of(estimates)
-    numbers = parts["values"].repeat(2, axis=1)
-    numbers[:, 1::2] = parts["std"]
+    numbers = layout.numbers(parts["values"], parts["std"])
     return "".join(
         f"{estimate.t!r},{','.join(map(repr, row))},{_quoted(estimate.status)}\n"
         for estimate, row in zip(estimates, numbers.tolist(), strict=True)

@@ -3,12 +3,20 @@
 An estimate that breaks an inequality is projected onto it in the covariance's metric.
 """
 
+from mhe_ros.config.records import Config
+from mhe_ros.methods.arrival.qr import QrUpdate
 from mhe_ros.methods.flags import UNUSABLE
+from mhe_ros.methods.optimisers.turns import Turns
 from mhe_ros.methods.rti import RealTimeIteration
 from mhe_ros.solver.shooting import WHOLE_WINDOW
+from mhe_ros.solver.solver import Solver
 
 
 class ExtendedKalmanFilter(RealTimeIteration):
+    def __init__(self, solver: Solver, config: Config, arrival: QrUpdate) -> None:
+        super().__init__(solver, config, arrival)
+        self._turns = Turns(solver) if solver.rotations else None
+
     def prepare_window(self, arriving: int = 1) -> None:
         self.solver.shift(arriving)
         self.size = self.solver.window.size
@@ -22,6 +30,8 @@ class ExtendedKalmanFilter(RealTimeIteration):
         return self._absorbed(super().revise(node))
 
     def _absorbed(self, flags: int) -> int:
+        if self._turns:
+            flags = self._turns.follow(flags)
         if not flags & UNUSABLE:
             self.solver.absorb_readings()
         return flags

@@ -2,11 +2,13 @@
 
 import abc
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
+from mhe_ros.declaration.groups import Group
 from mhe_ros.document.section import Section
+from mhe_ros.geodesy import Datum
 from mhe_ros.jit.views import Matrix, Vector
 
 # A message as nested dicts of field names, with only the fields that are not zero. The node and
@@ -28,7 +30,21 @@ class Estimated(Protocol):
     def covariance(self) -> Matrix: ...
     @property
     def status(self) -> str: ...
-    def __getitem__(self, name: str) -> float: ...
+    @property
+    def datum(self) -> Datum | None: ...
+    def __getitem__(self, name: str) -> Any: ...
+
+
+class Names(NamedTuple):
+    """What a configuration estimates."""
+
+    scalars: Sequence[str]
+    groups: Mapping[str, Group]
+    has_datum: bool
+
+    def vectors(self, are_rotations: bool = False) -> list[str]:
+        groups = self.groups.items()
+        return [n for n, g in groups if g.is_rotation == are_rotations and len(g.parts) in (2, 3)]
 
 
 @dataclass(frozen=True)
@@ -42,8 +58,7 @@ class Publication(abc.ABC):
 
     @classmethod
     @abc.abstractmethod
-    def parse(cls, entry: Section, names: Sequence[str]) -> "Publication":
-        """`names` are the estimated quantities."""
+    def parse(cls, entry: Section, names: Names) -> "Publication": ...
 
     @abc.abstractmethod
     def content(self, estimate: Estimated, stamp: int) -> Content:
@@ -62,8 +77,8 @@ def required_topic(entry: Section) -> str:
     return parse_topic(entry) or ""
 
 
-def parse_slots(section: Section, keys: Sequence[str], names: Sequence[str]) -> dict[str, str]:
-    return {key: section.choice(key, names, "") for key in keys if section.has(key)}
+def parse_slots(section: Section, keys: Sequence[str], names: Names) -> dict[str, str]:
+    return {key: section.choice(key, names.scalars, "") for key in keys if section.has(key)}
 
 
 def split_stamp(stamp: int) -> tuple[int, int]:

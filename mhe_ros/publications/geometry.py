@@ -1,15 +1,18 @@
 """Poses and twists from the estimates that their axes are mapped to."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from mhe_ros.document.section import Section
-from mhe_ros.publications.base import Content, Estimated, parse_slots
+from mhe_ros.publications.base import Content, Estimated, Names, parse_slots
+from mhe_ros.rotations import from_euler, matrix_of, quaternion_of
 
 AXES = ("x", "y", "z", "roll", "pitch", "yaw")
+# In a pose's or a twist's slots, beside the axes: its angles are a rotation's parts, or its linear
+# parts are along the world's axes.
+ORIENTATION, IN_WORLD = "orientation", "world_linear"
 # Of an axis that is not estimated, so that a filter downstream does not trust its zero.
 UNKNOWN_VARIANCE = 1e6
 
@@ -26,54 +29,109 @@ def parse_frames(entry: Section, **defaults: str) -> dict[str, str]:
     return frames
 
 
-def parse_pose(entry: Section, names: Sequence[str], is_required: bool = True) -> dict[str, str]:
+def parse_pose(entry: Section, names: Names, is_required: bool = True) -> dict[str, str]:
     if is_required:
-        entry.require("pose", "{x: NAME, y: NAME, yaw: NAME}")
-    return parse_slots(entry.section("pose"), AXES, names)
+        entry.require(
+            "pose", "{x: NAME, y: NAME, yaw: NAME} or {position: NAME, orientation: NAME}"
+        )
+    section = entry.section("pose")
+    slots = parse_slots(section, AXES, names)
+    add_vector(section, "position", names, slots)
+    if rotation := add_vector(section, ORIENTATION, names, slots, first=3, is_rotation=True):
+        slots[ORIENTATION] = rotation
+    return slots
+
+
+def parse_twist(entry: Section, names: Names, pose: Mapping[str, str]) -> dict[str, str]:
+    section = entry.section("twist")
+    slots = parse_slots(section, AXES, names)
+    add_vector(section, "linear", names, slots)
+    add_vector(section, "angular", names, slots, first=3)
+    if velocity := add_vector(section, IN_WORLD, names, slots):
+        slots[IN_WORLD] = velocity
+        if ORIENTATION not in pose or "z" not in slots:
+            section.fault(IN_WORLD, "needs three parts, and the pose's `orientation` to turn them")
+    return slots
+
+
+def add_vector(
+    section: Section,
+    key: str,
+    names: Names,
+    slots: dict[str, str],
+    first: int = 0,
+    is_rotation: bool = False,
+) -> str:
+    """Give its parts the slots from the `first` axis on. Returns its name, if it is given."""
+    if name := section.choice(key, names.vectors(is_rotation), ""):
+        added = dict(zip(AXES[first:], names.groups[name].parts, strict=False))
+        if both := [axis for axis in added if axis in slots]:
+            section.fault(key, f"give either this or {', '.join(both)}")
+        slots |= added
+    return name
 
 
 def pose_content(slots: Mapping[str, str], estimate: Estimated) -> Content:
     position, rotation = pose_of(slots, estimate)
     return {
         "pose": {"position": vector(position), "orientation": vector(rotation)},
-        "covariance": _covariance(slots, estimate),
+        "covariance": covariance_of(slots, estimate).ravel(),
     }
 
 
-def twist_content(slots: Mapping[str, str], estimate: Estimated) -> Content:
-    speeds = _values(slots, estimate)
+def twist_content(
+    slots: Mapping[str, str], estimate: Estimated, pose: Mapping[str, str]
+) -> Content:
+    speeds = values_of(slots, estimate)
+    if IN_WORLD in slots:
+        (x, y, z), to_body = speeds[:3], matrix_of(pose_of(pose, estimate)[1]).T
+        rows = _selection(slots, estimate)
+        with_turn = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]]) @ _selection(pose, estimate)[3:]
+        rows[:3], speeds[:3] = to_body @ (rows[:3] + with_turn), (to_body @ speeds[:3]).tolist()
+        covariance = _spread(rows, estimate)
+    else:
+        covariance = covariance_of(slots, estimate)
     return {
         "twist": {"linear": vector(speeds[:3]), "angular": vector(speeds[3:])},
-        "covariance": _covariance(slots, estimate),
+        "covariance": covariance.ravel(),
     }
 
 
 def pose_of(slots: Mapping[str, str], estimate: Estimated) -> tuple[list[float], list[float]]:
-    """The position, and the quaternion (x, y, z, w) of roll, pitch and yaw about fixed axes."""
-    values = _values(slots, estimate)
-    (cr, sr), (cp, sp), (cy, sy) = ((math.cos(a / 2), math.sin(a / 2)) for a in values[3:])
-    return values[:3], [
-        sr * cp * cy - cr * sp * sy,
-        cr * sp * cy + sr * cp * sy,
-        cr * cp * sy - sr * sp * cy,
-        cr * cp * cy + sr * sp * sy,
-    ]
+    """The position, and the quaternion (x, y, z, w)."""
+    values = values_of(slots, estimate)
+    angles = values[3:]
+    return values[:3], quaternion_of(angles) if ORIENTATION in slots else from_euler(*angles)
 
 
-def _values(slots: Mapping[str, str], estimate: Estimated) -> list[float]:
-    return [estimate[slots[axis]] if axis in slots else 0.0 for axis in AXES]
+def values_of(slots: Mapping[str, str], estimate: Estimated) -> list[float]:
+    values, names = estimate.values.tolist(), estimate.names
+    return [values[names.index(slots[axis])] if axis in slots else 0.0 for axis in AXES]
 
 
 def vector(values: Any) -> Content:
     return dict(zip("xyzw", map(float, values), strict=False))
 
 
-def _covariance(slots: Mapping[str, str], estimate: Estimated) -> np.ndarray:
-    """6 × 6, row by row. An algebraic state has its variance, and no correlation."""
-    known, whole = estimate.covariance, np.diag(estimate.stds**2)
-    whole[: len(known), : len(known)] = known
-    axes = [AXES.index(axis) for axis in slots]
-    places = [estimate.names.index(name) for name in slots.values()]
-    covariance = UNKNOWN_VARIANCE * np.eye(6)
-    covariance[np.ix_(axes, axes)] = whole[np.ix_(places, places)]
-    return covariance.ravel()
+def covariance_of(slots: Mapping[str, str], estimate: Estimated) -> np.ndarray:
+    """6 × 6. That of a rotation is of turns about the fixed axes, as ROS has it."""
+    return _spread(_selection(slots, estimate), estimate)
+
+
+def _selection(slots: Mapping[str, str], estimate: Estimated) -> np.ndarray:
+    rows, names = np.zeros((len(AXES), len(estimate.names))), estimate.names
+    for i, axis in enumerate(AXES):
+        if axis in slots:
+            rows[i, names.index(slots[axis])] = 1.0
+    return rows
+
+
+def _spread(rows: np.ndarray, estimate: Estimated) -> np.ndarray:
+    """An algebraic state has its variance, and no correlation."""
+    whole = known = estimate.covariance
+    if len(known) < rows.shape[1]:
+        whole = np.diag(estimate.stds**2)
+        whole[: len(known), : len(known)] = known
+    covariance: np.ndarray = rows @ whole @ rows.T
+    covariance.flat[::7] += UNKNOWN_VARIANCE * ~rows.any(axis=1)
+    return covariance

@@ -1,6 +1,5 @@
 """`type: joint_state`: positions, velocities and efforts by joint."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +8,7 @@ from mhe_ros.document.section import Section
 from mhe_ros.publications.base import (
     Content,
     Estimated,
+    Names,
     Publication,
     header,
     parse_slots,
@@ -25,7 +25,7 @@ class JointState(Publication):
     joints: dict[str, dict[str, str]] = field(default_factory=dict)
 
     @classmethod
-    def parse(cls, entry: Section, names: Sequence[str]) -> "JointState":
+    def parse(cls, entry: Section, names: Names) -> "JointState":
         topic = required_topic(entry)
         entry.require("joints", "{JOINT: {position: NAME, velocity: NAME}}")
         section = entry.section("joints")

@@ -1,21 +1,20 @@
 """`type: odometry`: a pose and a twist, with their covariances."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from mhe_ros.document.section import Section
 from mhe_ros.publications.base import (
     Content,
     Estimated,
+    Names,
     Publication,
     header,
-    parse_slots,
     required_topic,
 )
 from mhe_ros.publications.geometry import (
-    AXES,
     parse_frames,
     parse_pose,
+    parse_twist,
     pose_content,
     twist_content,
 )
@@ -30,15 +29,15 @@ class Odometry(Publication):
     twist: dict[str, str] = field(default_factory=dict)
 
     @classmethod
-    def parse(cls, entry: Section, names: Sequence[str]) -> "Odometry":
+    def parse(cls, entry: Section, names: Names) -> "Odometry":
         topic, pose = required_topic(entry), parse_pose(entry, names, not entry.has("twist"))
         frames = parse_frames(entry, frame="odom", child_frame="base_link")
-        return cls(topic, pose, twist=parse_slots(entry.section("twist"), AXES, names), **frames)
+        return cls(topic, pose, twist=parse_twist(entry, names, pose), **frames)
 
     def content(self, estimate: Estimated, stamp: int) -> Content:
         return {
             "header": header(stamp, self.frame),
             "child_frame_id": self.child_frame,
             "pose": pose_content(self.pose, estimate),
-            "twist": twist_content(self.twist, estimate),
+            "twist": twist_content(self.twist, estimate, self.pose),
         }

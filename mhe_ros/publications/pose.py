@@ -1,12 +1,12 @@
 """`type: pose`: a pose with its covariance."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from mhe_ros.document.section import Section
 from mhe_ros.publications.base import (
     Content,
     Estimated,
+    Names,
     Publication,
     header,
     required_topic,
@@ -25,7 +25,7 @@ class Pose(Publication):
     frame: str = ""
 
     @classmethod
-    def parse(cls, entry: Section, names: Sequence[str]) -> "Pose":
+    def parse(cls, entry: Section, names: Names) -> "Pose":
         topic, pose = required_topic(entry), parse_pose(entry, names)
         return cls(topic, pose, **parse_frames(entry, frame="odom"))
 

@@ -1,11 +1,11 @@
 """The `publish` section. A new kind of message is registered here."""
 
-from collections.abc import Sequence
-
 from mhe_ros.document.section import Section
-from mhe_ros.publications.base import Publication
+from mhe_ros.publications.base import Names, Publication
 from mhe_ros.publications.float64 import Float64
+from mhe_ros.publications.imu import Imu
 from mhe_ros.publications.joint_state import JointState
+from mhe_ros.publications.navsatfix import NavSatFix
 from mhe_ros.publications.odometry import Odometry
 from mhe_ros.publications.pose import Pose
 from mhe_ros.publications.transform import Transform
@@ -16,11 +16,12 @@ KINDS: dict[str, type[Publication]] = {
     "joint_state": JointState,
     "float64": Float64,
     "tf": Transform,
+    "imu": Imu,
+    "navsatfix": NavSatFix,
 }
 
 
-def parse_publish(top: Section, names: Sequence[str]) -> list[Publication]:
-    """`names` are the estimated quantities."""
+def parse_publish(top: Section, names: Names) -> list[Publication]:
     publications = []
     for entry in top.sections("publish", "[{type: float64, topic: level, value: level}]"):
         entry.require("type", "one of " + ", ".join(KINDS))

@@ -1,6 +1,5 @@
 """`type: tf`: the pose as a transform on /tf."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +7,7 @@ from mhe_ros.document.section import Section
 from mhe_ros.publications.base import (
     Content,
     Estimated,
+    Names,
     Publication,
     header,
 )
@@ -28,7 +28,7 @@ class Transform(Publication):
     child_frame: str = ""
 
     @classmethod
-    def parse(cls, entry: Section, names: Sequence[str]) -> "Transform":
+    def parse(cls, entry: Section, names: Names) -> "Transform":
         pose = parse_pose(entry, names)
         return cls(
             "/tf", pose, **parse_frames(entry, frame="odom", child_frame="base_link", via="")

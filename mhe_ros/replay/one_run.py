@@ -5,7 +5,7 @@ import logging
 import math
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -64,6 +64,7 @@ def replay(config: Config, job: Job, shows_progress: bool = True) -> Summary:
             _smooth(config, stream.estimator.take_segments(), stream, shows_progress)
         _require_readings(recording, config)
         summary = results.finish(config)
+        summary.doubts = stream.intake.doubts
         summary.tallies, summary.seconds = dict(stream.tallies), time.perf_counter() - started
     if job.report and history:
         from mhe_ros.report.page import write_report  # Matplotlib is slow to import.
@@ -73,6 +74,7 @@ def replay(config: Config, job: Job, shows_progress: bool = True) -> Summary:
 
 
 def _smooth(config: Config, segments: Sequence[Segment], stream: Stream, is_shown: bool) -> None:
+    config = replace(config, datum=inside_of(stream.estimator).datum)
     clock = OutputClock() if stream.resets else stream.output_clock  # It knows the last run only.
     for segment in segments:
         with progress(None, "smoothing iterations", is_shown) as advance:
@@ -89,7 +91,7 @@ def _stream_for(config: Config, results: "_Results", is_smoothing: bool) -> Stre
         return Stream(Estimator(config.model, config), results)
     # A first pass sorts out late and gated readings, and gives the first guess.
     horizon = 20 if config.method.name in ("ekf", "full_information") else config.method.horizon
-    first_pass = with_method(config, "rti", horizon, config.method.starts)
+    first_pass = with_method(replace(config, rate=0.0), "rti", horizon, config.method.starts)
     return Stream(ArchivingEstimator(config.model, first_pass), results)
 
 
@@ -107,7 +109,7 @@ def _feed(
                 history.add_inside(inside, prepared - started, time.perf_counter() - prepared)
         else:
             stream.push(message)
-        if message.readings is None:
+        if message.readings is None and not inside.config.rate:
             stream.predict(message.t if message.received is None else message.received)
         if not count & 255:
             advance(256)
@@ -116,8 +118,11 @@ def _feed(
 
 def _require_readings(recording: Recording, config: Config) -> None:
     unseen = recording.unseen()
-    faults = [f"'{name}' never had a value: {why}" for name, why in unseen.items()]
-    if all(m.name in unseen for m in config.measurements):
+    needed = {signal.name for signal in config.signals if not signal.source.is_optional}
+    faults = [
+        f"'{name}' never had a value: {why}" for name, why in unseen.items() if name in needed
+    ]
+    if faults and all(m.name in unseen for m in config.measurements):
         raise DataError("\n".join(faults))
     for fault in faults:
         logger.warning("%s.", fault)
@@ -177,3 +182,4 @@ class _Results(Listener):
             errors = self._truth.compare(t, values, stds) if self._truth else None
             if self._history:
                 self._history.add_estimates(t, values, stds, errors)
+                self._history.add_path(t, parts)

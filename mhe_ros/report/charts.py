@@ -9,11 +9,13 @@ from typing import Any
 import casadi as ca
 import matplotlib as mpl
 import numpy as np
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from mhe_ros.config.records import Config
 from mhe_ros.report.envelope import Envelope
 from mhe_ros.report.history import History, Marks
+from mhe_ros.rotations import EULER_ANGLES
 
 STYLE: Any = {
     "svg.fonttype": "none",
@@ -30,6 +32,7 @@ STYLE: Any = {
     "lines.linewidth": 1.0,
 }
 _BLUE, _ORANGE = "#1f6fb4", "#e08214"
+_ELLIPSES, _HOLDS_95 = 60, 2.448  # their number, and their size in standard deviations
 
 
 class Charts:
@@ -43,6 +46,12 @@ class Charts:
         self._span = first - self._origin - margin, last - self._origin + margin
         variables = {q.name: q for q in model.states + model.parameters + model.algebraics}
         self._units = {name: variables[name].unit for name in config.names}
+        self._titles = {
+            config.names[i]: f"{name}: {angle}"
+            for name, (group, places) in config.groups.items()
+            if group.is_rotation
+            for i, angle in zip(places, EULER_ANGLES, strict=True)
+        }
         self._outputs = [
             o for o in model.outputs if o.name in {m.name for m in config.measurements}
         ]
@@ -57,7 +66,7 @@ class Charts:
 
     def estimate(self, name: str) -> str:
         history, i = self._history, self._config.names.index(name)
-        axes = self._axes(name, self._units[name])
+        axes = self._axes(self._titles.get(name, name), self._units[name])
         for j in [j for j, read in self.direct.items() if read == name][:3]:
             self._dots(axes, history.readings, j, f"readings of {self._outputs[j].name}")
         self._line(axes, history.values, i, "estimate", color=_BLUE, zorder=3)
@@ -88,7 +97,7 @@ class Charts:
         history, i = self._history, self._config.names.index(name)
         axes = self._axes(name, self._units[name])
         self._line(axes, history.errors, i, "estimate - truth", color=_ORANGE, zorder=3)
-        half = (history.upper.first[:, i] - history.lower.first[:, i]) / 2
+        half = 1.96 * history.stds.first[:, i]
         self._band(axes, history.values.t, -half, half)
         return _svg(axes)
 
@@ -130,10 +139,18 @@ class Charts:
         axes.plot(*points.T, color=_BLUE, label="estimate")
         if len(self._history.truth.t):
             axes.plot(*self._history.truth.first[:, columns].T, "k--", linewidth=0.8, label="truth")
+        if len(fixes := self._history.fixes.first):
+            axes.plot(*_as_dots(fixes).T, color="0.45", linewidth=2.5, solid_capstyle="round", label="fixes", zorder=1)
         axes.plot(*points[0], "o", color=_ORANGE, label="start")
         axes.set(xlabel=f"{x} {self._units[x]}", ylabel=f"{y} {self._units[y]}")
         axes.autoscale()
         axes.set_aspect("equal", "datalim")
+        if len(spread := self._history.path_spread.first):
+            outlines = _ellipses(points, spread)
+            axes.add_collection(
+                PolyCollection(outlines, color=_BLUE, alpha=0.2, linewidth=0.5, label="95 % ellipses"),
+                autolim=False,
+            )
         return _svg(axes)
 
     def _axes(self, title: str, unit: str, height: float = 2.1) -> Any:
@@ -168,6 +185,22 @@ class Charts:
         axes.autoscale_view()
         axes.set_ylim(axes.get_ylim())
         axes.fill_between(t, low, high, color=_BLUE, alpha=0.2, linewidth=0, label="95 % band")
+
+
+def _as_dots(points: np.ndarray) -> np.ndarray:
+    """One path of round strokes."""
+    return np.stack([points, points + 1e-4 * np.ptp(points), points * np.nan], 1).reshape(-1, 2)
+
+
+def _ellipses(points: np.ndarray, spread: np.ndarray) -> list[np.ndarray]:
+    """The widest of each stretch of the path, unless it would cover all of that."""
+    turn, outlines = np.linspace(0, 2 * np.pi, 24), []
+    for stretch in np.array_split(np.arange(len(points)), min(_ELLIPSES, len(points))):
+        k = stretch[(spread[stretch, 0] + spread[stretch, 2]).argmax()]
+        variances, axes = np.linalg.eigh(spread[k, [0, 1, 1, 2]].reshape(2, 2))
+        if (radii := _HOLDS_95 * np.sqrt(variances.clip(0))).max() < np.ptp(points, axis=0).max():
+            outlines.append(points[k] + (axes * radii @ [np.cos(turn), np.sin(turn)]).T)
+    return outlines
 
 
 def _svg(axes: Any) -> str:

@@ -1,15 +1,18 @@
 """What a replay remembers for its report, in bounded memory."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+import casadi as ca
 import numpy as np
 
 from mhe_ros.config.records import Config
 from mhe_ros.estimator.inside import Inside
-from mhe_ros.estimator.results import Estimate, parts_of
+from mhe_ros.estimator.results import Estimate, Layout, parts_of
 from mhe_ros.jit.views import Matrix, Vector
+from mhe_ros.logs.truth import path_names
 from mhe_ros.report.envelope import Envelope
+from mhe_ros.rotations import from_vectors, spelled_out
 from mhe_ros.solver.records import LARGEST
 from mhe_ros.stream.message import Message
 
@@ -39,12 +42,15 @@ class Marks:
 class History:
     def __init__(self, config: Config) -> None:
         names, sensors = len(config.names), len(config.measurements)
-        self.values, self.lower, self.upper, self.truth, self.errors = (
-            Envelope(names) for _ in range(5)
+        self.values, self.stds, self.lower, self.upper, self.truth, self.errors = (
+            Envelope(names) for _ in range(6)
         )
         self.readings, self.expected, self.spread, self.deviations = (
             Envelope(sensors) for _ in range(4)
         )
+        self._layout, path = Layout(config), path_names(config)
+        self._path = [config.names.index(name) for name in path or ()]
+        self.path_spread = Envelope(3)  # the covariance of the path's points: xx, xy and yy
         self.costs, self.phases = Envelope(3), Envelope(2)
         self.events: defaultdict[str, Marks] = defaultdict(Marks)
         self.bounds: defaultdict[str, Marks] = defaultdict(Marks)
@@ -54,16 +60,48 @@ class History:
         )
         self.durations: Counter[int] = Counter()  # samples by 20 · log10 of their seconds
         self.samples = 0
+        self.fixes = Envelope(2)  # the readings of the path's points
+        self._fix = _fix_of(config, self._path)
         self._pending: list[tuple[Message, Estimate]] = []
         self._insides: list[tuple[float, ...]] = []
 
     def add_estimates(self, t: Vector, values: Matrix, stds: Matrix, errors: Matrix | None) -> None:
+        self.stds.add(t, stds)
+        truth = None if errors is None else self._shown(values, -errors)
+        values, stds = self._shown(values), self._shown_stds(values, stds)
         self.values.add(t, values)
         self.lower.add(t, values - 1.96 * stds)
         self.upper.add(t, values + 1.96 * stds)
-        if errors is not None:
+        if errors is not None and truth is not None:
             self.errors.add(t, errors)
-            self.truth.add(t, values - errors)
+            self.truth.add(t, truth)
+
+    def _shown(self, values: Matrix, change: Matrix | None = None) -> Matrix:
+        """With roll, pitch and yaw in place of each rotation vector."""
+        shown = values.copy() if change is None else values + change
+        for parts in (self._layout.groups[name] for name in self._layout.rotations):
+            known = np.isfinite(shown[:, parts]).all(axis=1)
+            if known.any():
+                rotations = from_vectors(values[known][:, parts])
+                if change is not None:
+                    rotations = from_vectors(change[known][:, parts]) * rotations
+                shown[np.ix_(known, parts)] = spelled_out(rotations.as_rotvec())[:, 4:]
+        return shown
+
+    def _shown_stds(self, values: Matrix, stds: Matrix) -> Matrix:
+        """Those of roll, pitch and yaw, but for the correlations of the turns."""
+        shown = stds.copy()
+        for parts in (self._layout.groups[name] for name in self._layout.rotations):
+            (pitch, yaw), (x, y, z) = spelled_out(values[:, parts])[:, 5:].T, stds[:, parts].T
+            roll = np.hypot(x * np.cos(yaw), y * np.sin(yaw)) / np.cos(pitch).clip(1e-3)
+            across = np.hypot(x * np.sin(yaw), y * np.cos(yaw))
+            shown[:, parts] = np.column_stack([roll, across, np.hypot(z, roll * np.sin(pitch))])
+        return shown
+
+    def add_path(self, t: Vector, parts: Mapping[str, Matrix]) -> None:
+        if self._path and max(self._path) < self._layout.ns:
+            rows = parts["root"].reshape(len(t), self._layout.ns, -1)[:, self._path]
+            self.path_spread.add(t, (rows @ rows.swapaxes(1, 2)).reshape(-1, 4)[:, [0, 1, 3]])
 
     def add_readings(self, message: Message, estimate: Estimate) -> None:
         self._pending.append((message, estimate))
@@ -109,6 +147,8 @@ class History:
             deviations = parts["innovation"] / parts["innovation_std"]
         deviations[~np.isfinite(deviations)] = np.nan
         self.readings.add(t, readings)
+        if self._fix and (is_read := ~np.isnan(readings[:, self._fix]).any(axis=1)).any():
+            self.fixes.add(t[is_read], readings[is_read][:, self._fix])
         self.expected.add(t, readings - parts["innovation"])
         self.spread.add(t, 1.96 * parts["innovation_std"])
         self.deviations.add(t, deviations)
@@ -123,3 +163,16 @@ class History:
             self.lagged[j] += usual[1:] @ usual[:-1]
             self.outliers[j] += len(known) - len(usual)
             self.largest[j] = max(self.largest[j], np.abs(known).max())
+
+
+def _fix_of(config: Config, path: list[int]) -> list[int]:
+    """The sensors that read the path's two coordinates, or a point beside them."""
+    model, sensors = config.model, []
+    symbols = {q.name: q.expression for q in model.states + model.parameters + model.algebraics}
+    point = ca.vertcat(*(symbols[config.names[i]] for i in path))
+    outputs = [o.expression for o in model.outputs if o.name in config.measured]
+    slopes = [ca.densify(ca.jacobian(output, point)) for output in outputs] if path else []
+    for unit in ([1.0, 0.0], [0.0, 1.0]):
+        constants = ((j, s) for j, s in enumerate(slopes) if s.is_constant())
+        sensors += [j for j, slope in constants if ca.DM(slope).nonzeros() == unit][:1]
+    return sensors if len(sensors) == 2 else []

@@ -16,7 +16,7 @@ from mhe_ros.report.findings.evidence import Evidence
 from mhe_ros.report.findings.registry import findings
 from mhe_ros.report.history import History
 
-_MOST_CHARTS = 12  # in a section, which keeps the page under 10 MB
+_MOST_CHARTS = 15  # in a section, which keeps the page under 10 MB
 _HEAD = """<!doctype html>
 <html lang="en"><meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">

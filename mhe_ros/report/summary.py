@@ -15,6 +15,7 @@ class Summary:
     tallies: dict[str, Tally] = field(default_factory=dict)
     final: dict[str, tuple[float, float]] = field(default_factory=dict)  # value and std
     scores: dict[str, Score] = field(default_factory=dict)
+    doubts: list[str] = field(default_factory=list)  # of the sensors' units and axes
     position_rmse: float | None = None
     seconds: float = 0.0
 

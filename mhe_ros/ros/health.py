@@ -14,7 +14,7 @@ from mhe_ros.estimator.estimator import inside_of
 from mhe_ros.estimator.results import Estimate, part_of
 from mhe_ros.estimator.status import OK, events_of
 from mhe_ros.ros.sources import Source
-from mhe_ros.stream.message import NOT_SELECTED
+from mhe_ros.stream.message import AS_CONFIGURED
 from mhe_ros.stream.stream import Stream
 
 logger = logging.getLogger("mhe_ros")
@@ -68,7 +68,7 @@ class Health:
         counts.update({s.topic: s.count - counts[s.topic] for s in self._sources})
         for topic, tally in self._stream.tallies.items():
             for reason, count in tally.dropped.items():
-                counts[f"{topic}: {reason}"] = 0 if reason == NOT_SELECTED else count
+                counts[f"{topic}: {reason}"] = 0 if reason in AS_CONFIGURED else count
         recent, span = counts - self._before, now - self._reported_at
         waiting = self._waiting(has_clock)
         for text in waiting if now - self._started_at > _DISCOVERY else ():
@@ -103,7 +103,9 @@ class Health:
         for source in self._sources:
             unseen, signals = source.decoder.unseen, source.decoder.signals
             # An input with an `initial` may never come, or come on the readings' topic.
-            is_needed = any(getattr(signal, "initial", None) is None for signal in signals)
+            is_needed = any(getattr(s, "initial", None) is None for s in signals)
+            if all(signal.source.is_optional for signal in signals) and not source.obstacle:
+                continue
             if source.obstacle or (not source.count and is_needed):
                 texts.append(f"waiting for {source.topic}: {source.why_silent()}")
             elif source.count and has_clock:
@@ -111,7 +113,7 @@ class Health:
         return texts
 
     def _warnings(self, recent: Counter[str]) -> list[str]:
-        texts = list(self._stream.clocks.disagreements.values())
+        texts = [*self._stream.intake.doubts, *self._stream.clocks.disagreements.values()]
         overdue = self._stream.overdue()
         for source in self._sources:
             if names := [s.name for s in source.decoder.signals if s.name in overdue]:

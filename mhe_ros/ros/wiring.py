@@ -9,7 +9,8 @@ from rclpy.clock import Clock, ClockType
 
 from mhe_ros.errors import DataError, MheError
 from mhe_ros.estimator.estimator import Estimator, inside_of
-from mhe_ros.estimator.results import Estimate
+from mhe_ros.estimator.results import Estimate, is_between_samples
+from mhe_ros.estimator.status import PREDICTED, words_of
 from mhe_ros.ros.health import Health
 from mhe_ros.ros.publishers import Publishers
 from mhe_ros.ros.receipt_clock import ReceiptClock
@@ -57,9 +58,10 @@ class Wiring(Listener):
 
     def start(self) -> None:
         shortest, longest = _PREDICTION_PERIODS
+        tick = 1 / self.config.rate if self.config.rate else 0.0
         tasks = (
             (_PREPARATION_DELAY, self._prepare),
-            (min(max(self.config.period or 0.0, shortest), longest), self._predict),
+            (tick or min(max(self.config.period or 0.0, shortest), longest), self._predict),
             (_DISCOVERY_PERIOD, self._discover),
             (_HEALTH_PERIOD, self._report),
             (_LONGEST_COMPANION, self._release),
@@ -93,8 +95,9 @@ class Wiring(Listener):
             self._estimation_time += time.perf_counter() - self._pushed_at
         stamp = nanoseconds(estimate.t) if stamp is None else stamp
         self._publishers.publish_estimate(estimate, stamp)
-        if self._is_predicting:
-            self.health.predictions += 1
+        if self._is_predicting or (self.config.rate and is_between_samples(estimate)):
+            self.health.predictions += PREDICTED in words_of(estimate.status)
+            self._estimation_time = 0.0
             return
         phases = self._preparation_time, self._estimation_time, self._was_prepared
         self._preparation_time, self._estimation_time, self._was_prepared = 0.0, 0.0, True
@@ -127,7 +130,7 @@ class Wiring(Listener):
         if self._clock.is_from_before_jump(message.t):
             self.stream.drop(message.topic, BEFORE_JUMP)
             return
-        if message.readings is not None:
+        if message.readings is not None or self.config.rate:
             self._heard_at = time.monotonic()
             if waited > _LONGEST_WAIT and self._clock.is_behind():
                 self.stream.drop(message.topic, OVERLOAD)
@@ -156,7 +159,8 @@ class Wiring(Listener):
     def _predict(self) -> None:
         now = self._clock.now()
         # While a backlog is worked off, the sensors only seem silent.
-        if now is not None and time.monotonic() - self._heard_at > _PREDICTION_PERIODS[0]:
+        patience = min(_PREDICTION_PERIODS[0], self._timers[1].timer_period_ns / 1e9)
+        if now is not None and time.monotonic() - self._heard_at > patience:
             if self.stream.is_waiting:
                 return
             self._is_predicting = True

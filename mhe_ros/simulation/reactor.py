@@ -11,7 +11,7 @@ import casadi as ca
 import numpy as np
 
 from mhe_ros.config.parse import example_folder
-from mhe_ros.declaration.user_model import stack
+from mhe_ros.declaration.quantities import stack
 from mhe_ros.errors import DataError
 from mhe_ros.estimator.estimator import Estimator
 from mhe_ros.files import replacing

@@ -15,7 +15,7 @@ from mhe_ros.jit.views import Matrix, Vector
 from mhe_ros.solver.records import Problem
 from mhe_ros.solver.solver import Solver, State
 
-_FIELDS = ("time", "max_step", "point", "algebraic", "reading", "sigma", "use")
+_FIELDS = ("time", "max_step", "point", "base", "algebraic", "reading", "sigma", "use")
 
 
 @dataclass
@@ -23,6 +23,7 @@ class Segment:
     """The nodes from one start of the estimator to the next."""
 
     prior: Prior
+    origin: float = 0.0  # of the model's time
     size: int = 0
     inputs: "array[float]" = field(
         default_factory=lambda: array("d")
@@ -65,9 +66,10 @@ class ArchivingSolver(Solver):
     def restore(self, state: State) -> None:
         if not state["window.size"]:
             ns = self.problem.plant.ns
-            self.empty_window(
-                state["window.arrival_mean"][:ns], state["window.arrival_root"][:, :ns]
+            (mean,) = self.rotations.values(
+                state["window.arrival_mean"][None], state["window.base"][:1]
             )
+            self.empty_window(mean[:ns], state["window.arrival_root"][:, :ns])
         super().restore(state)
 
     def snapshot(self) -> State:
@@ -86,9 +88,13 @@ class ArchivingSolver(Solver):
         super().restore(state)
 
     def _archive_and_shift(self, arriving: int) -> int:
-        if self.window.expired:
+        if self.window.expired and not self.is_on_trial:
             self._archive(0)
-            prior = self._of_parameters(self.window.arrival_mean, self.window.arrival_root)
+            window, rotations = self.window, self.rotations
+            mean, root = window.arrival_mean[None], window.arrival_root[None].copy()
+            prior = self._of_parameters(
+                rotations.values(mean, window.base[1:2])[0], rotations.roots(mean, root)[0]
+            )
             self.segments[-1].parameters.frombytes(prior.tobytes())
         first: int = self._shift(arriving)
         return first
@@ -97,6 +103,7 @@ class ArchivingSolver(Solver):
         window, history, segment = self.window, self.problem.inputs, self.segments[-1]
         times, t = history.time[: history.count], window.time[k]
         if not segment.size:
+            segment.origin = float(window.origin[0])
             self._archive_inputs(-math.inf, int(times.searchsorted(t)) - 1)
         if k + 1 < window.size:
             for i in range(

@@ -83,7 +83,8 @@ def estimates_of(
         of_z = np.nan_to_num(
             problem.linear.jacobian[nodes, len(problem.plant.outputs.value) :, :nv]
         )
-        values = window.point[nodes, :ns].copy()
+        values = solver.rotations.values(window.point[nodes, :ns], window.base[nodes])
+        z_root, root = of_z @ root, solver.rotations.roots(window.point[nodes], root)
         turned = (problem.result.wraps == 1) & (np.abs(values) > math.pi)
         values[turned] = (values[turned] + math.pi) % math.tau - math.pi
         padded_root = np.zeros((len(root), ns, window.point.shape[1]))
@@ -91,7 +92,7 @@ def estimates_of(
         data = np.full((len(root), len(problem.result.whole)), np.nan)
         data[:, layout.slices["root"]] = padded_root.reshape(len(root), -1)
         data[:, layout.slices["values"]] = np.hstack([values, window.algebraic[nodes]])[:, order]
-        stds = np.linalg.norm(np.concatenate([root[:, :ns], of_z @ root], axis=1), axis=2)
+        stds = np.linalg.norm(np.concatenate([root[:, :ns], z_root], axis=1), axis=2)
         data[:, layout.slices["std"]] = stds[:, order]
         use, own = (
             window.use[nodes],

@@ -22,10 +22,13 @@ class ParameterPath(NamedTuple):
 
 
 def parameter_path(config: Config, segment: Segment) -> ParameterPath:
-    """Of those that the model is not linear in, if the arrival cost is the marginal one."""
+    """Of those that the model is not linear in, if the arrival cost is the marginal one. A rotation
+    scales nothing, so it has no such bias."""
     nx, ns = len(config.states), len(config.estimated)
     curved = curved_directions(config.model, config.fixed, config.measured)
-    places = [i - nx for i in curved if nx <= i < ns and config.method.arrival == "marginal"]
+    turns = [i for group, parts in config.groups.values() if group.is_rotation for i in parts]
+    places = [i - nx for i in curved if nx <= i < ns and i not in turns]
+    places *= config.method.arrival == "marginal"
     final = segment.final[places]
     means = np.tile(final[:, 0], (segment.size, 1))
     covariances = np.tile(final[:, 1:] @ final[:, 1:].T, (segment.size, 1, 1))

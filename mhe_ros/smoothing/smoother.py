@@ -28,7 +28,7 @@ from mhe_ros.solver.shooting import WHOLE_WINDOW
 from mhe_ros.solver.solver import Solver
 
 _MOST_CANDIDATES = 128
-_SETTLED = 0.1  # standard deviations
+_ROUGHLY, _SETTLED = 1.0, 0.1  # standard deviations
 # The share of its std that a parameter with a given path keeps. That holds it in place, and still
 # lets the covariance tell how the states move with it.
 _PINNED = 1e-3
@@ -52,7 +52,11 @@ def smooth(
     pinned = [whole.names.index(name) for name in path.names]
     _pin(solver, pinned, path)
     solver.most_candidates, settings = _MOST_CANDIDATES, config.method
-    flags = GaussNewton(solver, tick=tick).converge(settings.tolerance, settings.max_iterations)
+    iteration = GaussNewton(solver, tick=tick)
+    if solver.rotations:  # The first pass may have found its heading late. Noise turns with that.
+        iteration.converge(_ROUGHLY, settings.max_iterations)
+        solver.window.has_noise_root[:] = 0
+    flags = iteration.converge(settings.tolerance, settings.max_iterations)
     if is_by_ipopt := flags & records.QP_FAILED or settings.objective != "sum":
         solver.window.point[: segment.size, pinned] = path.means
         program = InteriorPoint(solver, whole, tick)
@@ -73,6 +77,8 @@ def smooth(
 def _with_drift_as_states(config: Config, pinned: list[str]) -> Config:
     """A parameter's noise enters as a window moves. This one does not, so make them states."""
     drifting = {p.name for p in config.parameters if p.noise and p.name not in pinned}
+    for group, _ in config.groups.values():
+        drifting |= set(group.parts) if group.is_rotation and drifting & set(group.parts) else set()
     model = copy.copy(config.model)
     moved = [p for p in model.parameters if p.name in drifting]
     model.states = model.states + moved
@@ -91,11 +97,17 @@ def _with_drift_as_states(config: Config, pinned: list[str]) -> Config:
 def _load(solver: Solver, segment: Segment, order: list[int]) -> None:
     window, history, size = solver.window, solver.problem.inputs, segment.size
     solver.empty_window(segment.prior[0][order], segment.prior[1][order])
+    of_prior = window.base[:1].copy()
     for name in segment.nodes:
         target = getattr(window, name)[:size]
         target[...] = segment.column(name).reshape(target.shape)
     window.point[:size, : len(order)] = window.point[:size, order]
-    window.size = size
+    ranks = np.argsort(np.argsort([order[theta.start] for theta, _ in solver.rotations.parts]))
+    window.base[:size] = window.base[:size, (4 * ranks[:, None] + np.arange(4)).ravel()]
+    for theta, base in solver.rotations.parts:
+        nodes = slice(1 if theta.start < solver.problem.plant.nx else size)
+        solver.rotations.rebase(nodes, theta, base, of_prior[:, base])
+    window.size, window.origin[0] = size, segment.origin
     inputs = np.array(segment.inputs).reshape(-1, 1 + 2 * history.value.shape[1])
     reserve_inputs(history, len(inputs))
     history.count = len(inputs)

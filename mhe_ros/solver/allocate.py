@@ -27,7 +27,9 @@ def allocate(
         window=records.Window(
             time=zeros(nodes),
             max_step=zeros(nodes),
+            origin=zeros(1),
             point=zeros(nodes, width),
+            base=np.tile([0.0, 0.0, 0.0, 1.0], (nodes, len(plant.rotations))),
             filtered=zeros(nodes, width),
             nominal=zeros(2, width),
             algebraic=zeros(nodes, nz),
@@ -125,6 +127,14 @@ def allocate(
             point=zeros(nodes, width), shock=zeros(nodes, width), arrival_shock=zeros(width)
         ),
         result=_result(ns, nz, ny, width, wraps),
+        running=records.Running(
+            start=_result(ns, nz, ny, width, wraps),
+            settled=_course(plant),
+            ahead=_course(plant),
+            result=_result(ns, nz, ny, width, wraps),
+            rows=zeros(ns, width),
+            covariance=zeros(ns, width),
+        ),
         cost=records.Cost(),
     )
 
@@ -163,11 +173,26 @@ def result_slices(ns: int, nz: int, ny: int, width: int) -> dict[str, slice]:
     return {name: slice(end - lengths[name], end) for name, end in zip(lengths, ends, strict=True)}
 
 
+def _course(plant: Plant) -> records.Course:
+    return records.Course(
+        time=-np.inf,
+        x=zeros(plant.nx),
+        base=zeros(4 * len(plant.rotations)),
+        sensitivity=zeros(plant.nx, padded(plant.nv)),
+        covariance=zeros(plant.nx, padded(plant.nx)),
+    )
+
+
 def _sample(nu: int, ny: int) -> records.Sample:
     whole = np.full(2 * nu + 2 * ny, np.nan)
     inputs, stamped, reading, sigma = np.split(whole, [nu, 2 * nu, 2 * nu + ny])
     return records.Sample(
-        whole=whole, inputs=inputs, stamped_inputs=stamped, reading=reading, sigma=sigma
+        whole=whole,
+        inputs=inputs,
+        stamped_inputs=stamped,
+        reading=reading,
+        sigma=sigma,
+        std_factor=np.ones(ny),
     )
 
 

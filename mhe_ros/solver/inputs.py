@@ -11,6 +11,8 @@ from mhe_ros.solver.records import AFTER, LARGEST, LINEAR, SAW_INVALID_INPUT, In
 def entry_before(inputs: Inputs, t: float) -> int:
     """The row that acted just before t."""
     low, high = 0, inputs.count
+    if high > 2 and inputs.time[high - 2] < t:
+        low = high - 2
     while high - low > 1:
         middle = (low + high) // 2
         if inputs.time[middle] < t:
@@ -36,6 +38,8 @@ def load_inputs(problem: Problem, entry: int, t: float, for_new_sample: bool) ->
             problem.flags |= SAW_INVALID_INPUT
         overrides = for_new_sample and abs(given) < LARGEST
         problem.plant.inputs[j] = given if overrides else problem.inputs.value[entry, j]
+    for j in range(len(problem.plant.clock)):
+        problem.plant.clock[j] = t - problem.window.origin[0]
     if problem.inputs.looks_ahead:
         _look_ahead(problem, entry, t, for_new_sample)
 
@@ -49,6 +53,8 @@ def _look_ahead(problem: Problem, entry: int, t: float, for_new_sample: bool) ->
         if inputs.hold[j] == AFTER or (for_new_sample and abs(problem.sample.inputs[j]) < LARGEST):
             continue
         since, low, high = inputs.stamp[entry, j], entry, inputs.count
+        if entry + 1 < high and inputs.stamp[entry + 1, j] > since:
+            high = entry + 1
         while high - low > 1:
             middle = (low + high) // 2
             if inputs.stamp[middle, j] > since:
@@ -124,6 +130,10 @@ def record_inputs(problem: Problem, t: float) -> bool:
         if window.time[k] <= earliest:
             break
         window.has_noise_root[k - 1] = 0
+    if earliest < problem.running.settled.time:
+        problem.running.settled.time = -math.inf
+    if earliest < problem.running.ahead.time:
+        problem.running.ahead.time = -math.inf
     hold_inputs(problem.inputs, t, problem.sample.stamped_inputs, -math.inf)
     return True
 

@@ -21,10 +21,11 @@ from mhe_ros.jit.kernel import inline, kernel
 from mhe_ros.jit.lanes import add_scaled, clear, combine_rows, copy, dot, set_scaled
 from mhe_ros.jit.views import Matrix, rows_from
 from mhe_ros.solver.excitation import judge_excitation, note_noise, weigh_rows
+from mhe_ros.solver.intervals import integrate
+from mhe_ros.solver.nodes import evaluate_node
 from mhe_ros.solver.posterior import smooth_first_node
 from mhe_ros.solver.readings import independent_readings, loss_weight
 from mhe_ros.solver.records import LARGEST, Problem
-from mhe_ros.solver.shooting import evaluate_node, integrate
 
 # In standard deviations.
 _DIFFERENCE = 0.3

@@ -73,6 +73,35 @@ def carry_noise(problem: Problem, h: float) -> None:
     _transform_and_add(work, work.covariance, 1.0, work.part)
 
 
+@kernel
+def carry_noise_briefly(problem: Problem, h: float) -> None:
+    """The same to second order in h, after a midpoint step, with the sparse A that it has left."""
+    work, nx = problem.noise_flow, problem.plant.nx
+    _load_density(problem)
+    for i in range(nx):
+        add_scaled(work.covariance[i], h / 2, work.density[i])
+    _add_flow(problem, work.part, work.covariance, h / 2, work.covariance)
+    _add_flow(problem, work.flow, work.covariance, h, work.part)
+    for i in range(nx):
+        for j in range(nx):
+            work.covariance[j, i] = work.flow[i, j]
+    _add_flow(problem, work.part, work.covariance, h / 2, work.covariance)
+    _add_flow(problem, work.covariance, work.covariance, h, work.part)
+    for i in range(nx):
+        add_scaled(work.covariance[i], h / 2, work.density[i])
+
+
+@kernel
+def _add_flow(problem: Problem, target: Matrix, start: Matrix, h: float, moved: Matrix) -> None:
+    """target = start + h A · moved"""
+    f, apart, nx = problem.plant.dynamics, problem.noise.stays_apart, problem.plant.nx
+    for i in range(nx):
+        copy(target[i], start[i])
+        for e in range(f.row_start[i], f.row_start[i + 1]):
+            if f.column[e] < nx and not (apart[i] or apart[f.column[e]]):
+                add_scaled(target[i], h * f.jacobian[e], moved[f.column[e]])
+
+
 @inline
 def add_step_noise(problem: Problem) -> None:
     """Q of a discrete model, at the plant's argument."""
@@ -93,7 +122,7 @@ def finish_noise(problem: Problem, k: int) -> None:
             add_scaled(covariance[i], scale * scale, noise.added[i])
             size += abs(covariance[i, i])
         if size < LARGEST * LARGEST:
-            _factorise(covariance, root)
+            factorise(covariance, root)
             return
     for i in range(nx):
         set_scaled(root[i], scale, noise.process_root[i])
@@ -218,8 +247,8 @@ def _transform_and_add(work: NoiseFlow, covariance: Matrix, weight: float, term:
         add_scaled(covariance[i], weight, term[i])
 
 
-@inline
-def _factorise(covariance: Matrix, root: Matrix) -> None:
+@kernel
+def factorise(covariance: Matrix, root: Matrix) -> None:
     """Cholesky's factor, with a zero column for each direction that has no noise of its own."""
     for i in range(len(root)):
         clear(root[i])

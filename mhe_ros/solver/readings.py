@@ -26,6 +26,7 @@ from mhe_ros.solver.stuck import set_aside_if_stuck
 
 # So many readings in a row beyond a gate are a real jump, and no outliers.
 JUMP_LENGTH = 5
+UNUSED_FACTOR = 1e6  # A model that multiplies a std by so much wants no such reading.
 _REWEIGHTINGS = 8
 _MOST_WIDENING = 1e4
 # In the prediction's standard deviations beyond a sensor's limit. From the first on, a saturated
@@ -80,14 +81,16 @@ def take_readings(problem: Problem, k: int) -> int:
     for j in range(len(sample.reading)):
         if k == window.size:
             window.use[k, j], window.reading[k, j], window.sigma[k, j] = ABSENT, 0.0, 0.0
-        if abs(sample.reading[j]) < LARGEST:
+        if abs(sample.reading[j]) < LARGEST and not abs(sample.std_factor[j]) < UNUSED_FACTOR:
+            flags &= ~PREDICTED
+        elif abs(sample.reading[j]) < LARGEST:
             is_known = 0.0 <= sample.sigma[j] < LARGEST
             limits, reading = problem.noise.saturates[j], sample.reading[j]
             window.use[k, j] = FRESH if limits[0] < reading < limits[1] else SATURATED
             window.reading[k, j] = min(max(reading, limits[0]), limits[1])
             window.widening[k, j] = _widening(problem, k, j)
             sigma = sample.sigma[j] if is_known else problem.noise.sensor_std[j]
-            window.sigma[k, j] = sigma * window.widening[k, j]
+            window.sigma[k, j] = sigma * abs(sample.std_factor[j]) * window.widening[k, j]
             if not (problem.is_guarded and set_aside_if_stuck(problem, k, j)):
                 flags &= ~PREDICTED
         elif not math.isnan(sample.reading[j]):

@@ -62,7 +62,9 @@ class Window(Record):
     is_unsolved: int  # 1 if the solve between samples of `one_step_ahead` did not converge
     time: Vector
     max_step: Vector  # of the integrator, on each interval
+    origin: Vector  # the one time at which the model's own is zero
     point: Matrix  # v at each node: the iterate
+    base: Matrix  # a quaternion for each rotation, whose part of v is in `integration.charts`
     filtered: Matrix  # v as it was estimated when the node was the newest
     nominal: Matrix  # v at the first two nodes, before the sensitivity update of `one_step_ahead`
     algebraic: Matrix
@@ -105,6 +107,8 @@ class Sample(Record):
     stamped_inputs: Vector  # that come with a time of their own
     reading: Vector
     sigma: Vector
+    std_factor: Vector  # the model's, at the node that gets the readings
+    is_previewed: int  # 1 while the new node is evaluated for these readings
 
 
 class Noise(Record):
@@ -136,7 +140,8 @@ class Limits(Record):
     upper: Vector
     needs_interval: Ints  # 1 if it depends on disturbances, which the last node lacks
     error_weights: Matrix  # a row for each inequality ON_ERROR
-    domain: Matrix  # by entry of x and p, the range in which a node's functions are evaluated
+    bounds: Matrix  # by entry of x and p
+    domain: Matrix  # the same way, the range in which a node's functions are evaluated
     is_confined: int  # 1 if any such range is limited
 
 
@@ -273,6 +278,28 @@ class Result(Record):
     root: Matrix
 
 
+class Course(Record):
+    """A prediction on its way, from the newest estimate up to `time`."""
+
+    time: float
+    x: Vector
+    base: Vector
+    sensitivity: Matrix
+    covariance: Matrix  # of the noise so far
+
+
+class Running(Record):
+    """The prediction between samples."""
+
+    start: Result  # the estimate that it starts from
+    start_time: float
+    settled: Course  # as far as no coming input can change it; at minus infinity before it starts
+    ahead: Course  # as far as it was last asked for
+    result: Result
+    rows: Matrix
+    covariance: Matrix
+
+
 class Cost(Record):
     arrival: float
     measurement: float
@@ -301,4 +328,5 @@ class Problem(Record):
     active_set: ActiveSet
     step: Step
     result: Result
+    running: Running
     cost: Cost

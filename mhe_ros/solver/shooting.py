@@ -4,35 +4,21 @@ Where the model fails, the window goes on without it: an interval becomes a rand
 node's function is left out. The flags say so.
 """
 
-import math
-
 from mhe_ros.codegen.function import evaluate
 from mhe_ros.integration.explicit import (
+    MIDPOINT_STABILITY_LIMIT,
     RK4_STABILITY_LIMIT,
-    discrete_step,
     is_too_stiff,
-    runge_kutta_step,
 )
-from mhe_ros.integration.implicit import collocation_step, solve_algebraic
-from mhe_ros.integration.workspace import DISCRETE, RUNGE_KUTTA, Plant
+from mhe_ros.integration.workspace import RUNGE_KUTTA
 from mhe_ros.jit.kernel import inline, kernel
-from mhe_ros.jit.lanes import add_scaled, clear, copy, dot
-from mhe_ros.jit.views import Matrix, Vector
-from mhe_ros.solver.holding import holds_at, load_held, set_interval_aside, set_node_aside
-from mhe_ros.solver.inputs import entry_before, entry_from, load_inputs, next_change
-from mhe_ros.solver.process_noise import (
-    add_step_noise,
-    carry_noise,
-    finish_noise,
-    note_step_start,
-    start_noise,
-)
+from mhe_ros.jit.lanes import clear, copy, dot
+from mhe_ros.solver.holding import holds_at, set_interval_aside, set_node_aside
+from mhe_ros.solver.intervals import MOST_HALVINGS, MOST_STEPS, integrate, step_count
+from mhe_ros.solver.nodes import evaluate_node, load_node
+from mhe_ros.solver.process_noise import finish_noise
 from mhe_ros.solver.records import LARGEST, TOO_STIFF, Problem
 
-MOST_STEPS = 10_000
-_MOST_HALVINGS = 10
-# An interval may be this fraction of a step too long, as from jitter, without one more step.
-_SLACK = 0.25
 # In time constants of the fastest mode. Such a step of RK4 is off by 0.7 % of that mode.
 _ACCURATE_STEP = 1.01
 _ABSURD = 100.0  # times a state's usual size
@@ -91,19 +77,20 @@ def _predict_new_node(problem: Problem) -> None:
     clear(window.shock[k + 1])
     for i in range(plant.ns, plant.nv):
         window.point[k + 1, i] = 0.0
-    for _ in range(_MOST_HALVINGS):
+    for _ in range(MOST_HALVINGS):
         window.has_noise_root[k] = 0
         _linearise_interval(problem, k)
         if plant.integrator != RUNGE_KUTTA:
             break
         if problem.linear.interval_failed[k]:
-            _load_node(problem, k, False)  # The last Jacobian is NaN, so judge by the first.
+            load_node(problem, k, False)  # The last Jacobian is NaN, so judge by the first.
             evaluate(plant.dynamics)
         step = span / step_count(span, window.max_step[k])
         strictness = RK4_STABILITY_LIMIT / _ACCURATE_STEP if problem.refines_steps else 1.0
-        if not is_too_stiff(plant, strictness * step):
+        margin = RK4_STABILITY_LIMIT / MIDPOINT_STABILITY_LIMIT if plant.is_second_order else 1.0
+        if not is_too_stiff(plant, strictness * margin * step):
             break
-        if not problem.refines_steps or is_too_stiff(plant, step):
+        if not problem.refines_steps or is_too_stiff(plant, margin * step):
             problem.flags |= TOO_STIFF
         if span > 0.5 * step * MOST_STEPS:
             break
@@ -112,19 +99,10 @@ def _predict_new_node(problem: Problem) -> None:
     for i in range(plant.nx):
         window.point[k + 1, i] = window.point[k, i] if failed else plant.x[i]
         problem.linear.defect[k, i] = 0.0
+    for i in range(len(window.base[k]) if failed else 0):
+        window.base[k + 1, i] = window.base[k, i]
     for i in range(plant.nz):
         window.algebraic[k + 1, i] = window.algebraic[k, i] if failed else plant.z[i]
-
-
-@inline
-def _load_node(problem: Problem, k: int, is_held: bool) -> None:
-    plant = problem.plant
-    for i in range(plant.nv):
-        plant.argument[i] = problem.window.point[k, i]
-    for i in range(plant.nz):
-        plant.argument[plant.nv + i] = plant.z[i] = problem.window.algebraic[k, i]
-    if is_held:
-        load_held(problem)
 
 
 @kernel
@@ -164,71 +142,6 @@ def _ends_absurdly(problem: Problem, k: int) -> bool:
 
 
 @kernel
-def integrate(problem: Problem, k: int, is_held: bool, carries_noise: bool) -> bool:
-    """Advance the plant over interval k, piece by piece of constant or linear input."""
-    window, plant, inputs = problem.window, problem.plant, problem.inputs
-    _load_node(problem, k, is_held)
-    for i in range(plant.nx):
-        plant.x[i] = window.point[k, i]
-        clear(plant.sensitivity[i])
-        plant.sensitivity[i, i] = 1.0
-    if carries_noise:
-        start_noise(problem)
-    start, end, is_new = window.time[k], window.time[k + 1], k + 1 == window.size
-    if plant.integrator == DISCRETE:
-        # An input belongs to its nearest step, as its stamp may differ a little from the sample's.
-        middle = 0.5 * (start + end)
-        load_inputs(problem, entry_before(inputs, middle), middle, is_new)
-        if plant.nz > 0 and not solve_algebraic(plant):
-            return False
-        discrete_step(plant)
-        if carries_noise:
-            add_step_noise(problem)
-        for i in range(plant.nz):
-            plant.z[i] = plant.argument[plant.nv + i]
-        return True
-    entry = entry_from(inputs, start)
-    while entry >= 0:
-        load_inputs(problem, entry, start, is_new)
-        entry = next_change(inputs, entry, end)
-        stop = inputs.time[entry] if entry >= 0 else end
-        steps = step_count(stop - start, window.max_step[k])
-        for _ in range(steps):
-            if carries_noise:
-                note_step_start(problem)
-            if plant.integrator == RUNGE_KUTTA:
-                runge_kutta_step(plant, (stop - start) / steps)
-            elif not _implicit_step(plant, (stop - start) / steps):
-                return False
-            if carries_noise:
-                carry_noise(problem, (stop - start) / steps)
-        start = stop
-    return True
-
-
-@inline
-def step_count(span: float, max_step: float) -> int:
-    return int(min(max(1.0, math.ceil(min(span / max_step, 1e9) - _SLACK)), 2 * MOST_STEPS))
-
-
-@inline
-def _implicit_step(plant: Plant, h: float) -> bool:
-    """A collocation step, in halves, quarters and so on for as long as Newton needs that."""
-    whole = 1 << _MOST_HALVINGS
-    done, piece = 0, whole
-    while done < whole:
-        if collocation_step(plant, h * piece / whole):
-            done += piece
-            if done % (2 * piece) == 0:
-                piece *= 2
-        elif piece == 1:
-            return False
-        else:
-            piece //= 2
-    return True
-
-
-@kernel
 def _linearise_node(problem: Problem, k: int) -> None:
     linear, is_held = problem.linear, holds_at(problem, k)
     value, jacobian = linear.value[k], linear.jacobian[k]
@@ -244,38 +157,12 @@ def _linearise_node(problem: Problem, k: int) -> None:
 
 
 @kernel
-def evaluate_node(problem: Problem, k: int, is_held: bool, value: Vector, jacobian: Matrix) -> bool:
-    """Values and gradients of the outputs, the constraints and z. False if z has no solution.
-
-    Beyond the bounds they go on along their tangents there.
-    """
-    plant = problem.plant
-    f, newton, nv, count = plant.outputs, plant.algebraic, plant.nv, len(plant.outputs.value)
-    _load_node(problem, k, is_held)
-    t, point, domain = problem.window.time[k], problem.window.point[k], problem.limits.domain
-    load_inputs(problem, entry_before(problem.inputs, t), t, k == problem.window.size)
-    is_outside = False
-    if problem.limits.is_confined:
-        for i in range(plant.ns):
-            if plant.argument[i] < domain[i, 0] or plant.argument[i] > domain[i, 1]:
-                plant.argument[i], is_outside = min(max(point[i], domain[i, 0]), domain[i, 1]), True
-    is_consistent = plant.nz == 0 or solve_algebraic(plant)
-    evaluate(f)
-    for i in range(count):
-        value[i] = f.value[i]
-        clear(jacobian[i])
-        for e in range(f.row_start[i], f.row_start[i + 1]):
-            if f.column[e] < nv:
-                jacobian[i, f.column[e]] += f.jacobian[e]
-            else:
-                row = newton.position[f.column[e] - nv]
-                add_scaled(jacobian[i], f.jacobian[e], newton.sensitivity[row])
-    for i in range(plant.nz):
-        value[count + i] = plant.argument[nv + i]
-        copy(jacobian[count + i], newton.sensitivity[newton.position[i]])
-    if is_outside:
-        for j in range(plant.ns):
-            if not (is_held and problem.excitation.is_held[j]):
-                for i in range(len(value)):
-                    value[i] += jacobian[i, j] * (point[j] - plant.argument[j])
-    return is_consistent
+def preview_readings(problem: Problem, k: int) -> None:
+    """Before node k takes the sample's readings: what the model makes of those, and of their stds."""
+    plant, sample = problem.plant, problem.sample
+    sample.is_previewed = 1
+    _linearise_node(problem, k)
+    sample.is_previewed = 0
+    evaluate(plant.std_factors)
+    for j in range(len(plant.std_factors.value)):
+        sample.std_factor[j] = plant.std_factors.value[j]

@@ -19,12 +19,14 @@ from mhe_ros.solver import (
     readings,
     recursion,
     residual_watch,
+    running,
     shooting,
     sweeps,
     window,
 )
 from mhe_ros.solver.allocate import allocate_active_set, reserve_inputs
 from mhe_ros.solver.records import ABSENT, NEEDS_ROOM, QP_FAILED, Problem
+from mhe_ros.solver.rotations import Rotations
 
 _MOST_ACTIVE_SET_BYTES = 1 << 28
 
@@ -36,6 +38,8 @@ class Solver:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.window = problem, problem.window
+        self.rotations = Rotations(problem)
+        self.is_on_trial = False  # whether the window is only one of several guesses
         self.shift = bind(window.shift, problem)
         self.take_arrival = bind(window.take_arrival, problem)
         self.open_node = bind(window.open_node, problem)
@@ -68,6 +72,17 @@ class Solver:
     def marginalise(self) -> Callable[[], bool]:
         """Compiled on demand, as a linear model needs none."""
         return bind(marginal.marginalise, self.problem)
+
+    @functools.cached_property
+    def preview_readings(self) -> Callable[[int], None] | None:
+        """For a model with a `std_factor`, or with a rotation as an output."""
+        plant = self.problem.plant
+        is_needed = len(plant.std_factors.value) or len(plant.turned_outputs)
+        return bind(shooting.preview_readings, self.problem) if is_needed else None
+
+    @functools.cached_property
+    def predict(self) -> Callable[[float, float], bool]:
+        return bind(running.predict, self.problem)
 
     @functools.cached_property
     def _tabulate_limits(self) -> Callable[[float], None]:
@@ -114,6 +129,7 @@ class Solver:
         window.active[:] = window.arrival_shock[:] = window.watch[:] = 0
         window.excitation[:], window.column_noise[:], window.anchor[:] = np.inf, 0, np.nan
         window.arrival_mean[: len(mean)], window.arrival_root[:, : len(mean)] = mean, root
+        self.rotations.place(0, window.arrival_mean)
 
     def insert_node(self, k: int, t: float) -> None:
         """Split the interval before node k at t, with a node that has no readings."""
@@ -126,6 +142,10 @@ class Solver:
         window.has_noise_root[k - 1 : k + 1] = 0
         window.time[k], window.max_step[k] = t, window.max_step[k - 1]
         window.point[k, self.problem.plant.nx :] = window.point[k - 1, self.problem.plant.nx :]
+        if self.rotations:  # Its neighbours have charts of their own, so it is predicted.
+            size, window.size = window.size, k
+            self.linearise(shooting.NEW_SAMPLE)
+            window.size = size
         window.shock[k], window.use[k], window.active[k] = window.shock[k - 1], ABSENT, 0
 
     def total_cost(self, after_step: bool = False) -> float:
@@ -134,20 +154,26 @@ class Solver:
 
     def snapshot(self) -> State:
         """A copy of all that the solver remembers."""
-        state = _fields(self.window, "window.")
+        state = self.window_state()
         history = self.problem.inputs
         for name in ("time", "value", "stamp"):
             state[f"inputs.{name}"] = getattr(history, name)[: history.count].copy()
         return state
 
+    def window_state(self) -> State:
+        return _fields(self.window, "window.")
+
     def restore(self, state: State) -> None:
+        self.restore_window(state)
+        self.restore_inputs(state)
+
+    def restore_window(self, state: State) -> None:
         for name in self.window.numba_type.fields:
             value = state[f"window.{name}"]
             if np.ndim(value):
                 getattr(self.window, name)[:] = value
             else:
                 setattr(self.window, name, int(value))
-        self.restore_inputs(state)
 
     def rewind(self, state: State) -> None:
         """Restore an earlier state of this same run, as if nothing had come since."""
@@ -156,7 +182,7 @@ class Solver:
     def restore_inputs(self, state: State) -> None:
         history, count = self.problem.inputs, len(state["inputs.time"])
         reserve_inputs(history, count + len(self.window.time) + 4)
-        history.count = count
+        history.count, self.problem.running.settled.time = count, -np.inf
         for name in ("time", "value", "stamp"):
             getattr(history, name)[:count] = state[f"inputs.{name}"]
 

@@ -2,9 +2,10 @@
 
 import math
 
+from mhe_ros.integration.charts import base_of, from_chart, to_vector, turn_rows
 from mhe_ros.jit.kernel import inline, kernel
 from mhe_ros.jit.lanes import add_scaled, clear, combine_rows, copy, dot
-from mhe_ros.jit.views import IntMatrix, Matrix, Stack, Vector
+from mhe_ros.jit.views import IntMatrix, Matrix, Stack, Vector, part
 from mhe_ros.solver.holding import choose_held
 from mhe_ros.solver.inputs import forget_inputs_before, hold_inputs
 from mhe_ros.solver.readings import wrapped
@@ -69,6 +70,7 @@ def move_nodes(problem: Problem, target: int, source: int, count: int) -> None:
         window.has_noise_root[to] = window.has_noise_root[at]
         for i in range(problem.plant.nx):
             copy(window.noise_root[to, i], window.noise_root[at, i])
+        _move_row(window.base, to, at)
         _move_row(window.algebraic, to, at)
         _move_row(window.reading, to, at)
         _move_row(window.sigma, to, at)
@@ -191,6 +193,8 @@ def _report(problem: Problem) -> None:
         result.values[i] = wrapped(value) if result.wraps[i] else value
         result.std[i] = math.sqrt(dot(root[i], root[i]))
         copy(result.root[i], root[i])
+    if len(plant.rotations) > 0:
+        _report_rotations(problem)
     for i in range(plant.nz):
         row = len(plant.outputs.value) + i
         result.values[plant.ns + i] = problem.window.algebraic[k, i]
@@ -198,6 +202,20 @@ def _report(problem: Problem) -> None:
         if problem.linear.is_finite[k, row]:
             combine_rows(spread, problem.linear.jacobian[k, row], root)
             result.std[plant.ns + i] = math.sqrt(dot(spread, spread))
+
+
+@kernel
+def _report_rotations(problem: Problem) -> None:
+    """As rotation vectors, with the spread of small turns about the world's axes."""
+    result, plant, k = problem.result, problem.plant, problem.last
+    jacobian = plant.chart_jacobians[len(plant.rotations)]
+    for n in range(len(plant.rotations)):
+        first, base = plant.rotations[n, 0], part(problem.window.base[k], 4 * n, 4)
+        from_chart(base_of(plant, n), part(problem.window.point[k], first, 3), base, jacobian)
+        to_vector(part(result.values, first, 3), base_of(plant, n))
+        turn_rows(result.root, first, jacobian)
+        for i in range(first, first + 3):
+            result.std[i] = math.sqrt(dot(result.root[i], result.root[i]))
 
 
 @kernel

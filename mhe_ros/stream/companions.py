@@ -10,7 +10,8 @@ _SLOWEST = 250  # samples until a companion's second message
 
 class Companions:
     def __init__(self, config: Config) -> None:
-        self._topics = len({full_name(topic_of(sensor)) for sensor in config.measurements})
+        sensors = [m for m in config.measurements if m.constant is None]
+        self._topics = len({full_name(topic_of(sensor)) for sensor in sensors})
         self._paces: dict[str, tuple[float, float]] = {}  # the last stamp, and the step to it
         self._sharing: set[str] = set()
         self._awaited: set[str] = set()
@@ -18,7 +19,7 @@ class Companions:
 
     def open(self, topic: str, t: float) -> bool:
         """That topic has begun a new sample. Returns whether others are expected for it."""
-        if self._topics == 1:
+        if self._topics <= 1:
             return False
         for absent in self._awaited:  # It is not waited for again, unless it may just be slow.
             if self._paces[absent][1] or self._samples > _SLOWEST:

@@ -7,16 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mhe_ros.config.conditions import Condition
-from mhe_ros.config.field_path import Step, parse_path
+from mhe_ros.config.field_path import parse_path
 from mhe_ros.config.records import SECONDS_IN, Config, Input, Measurement
 from mhe_ros.config.source_keys import STAMPS
 from mhe_ros.config.topics import topic_of
-from mhe_ros.document.range import Range
 from mhe_ros.errors import DataError, suggest
-from mhe_ros.stream.fields import NoEntry, field_names, follow, is_array, number_at, numeric_paths
+from mhe_ros.stream.fields import NoEntry, field_names, follow, number_at
 from mhe_ros.stream.message import DISOWNED, NOT_SELECTED, Message, seconds
-from mhe_ros.stream.senders_word import WIDEST, disowning, usable_std
+from mhe_ros.stream.senders_word import WIDEST, usable_std
+from mhe_ros.stream.tap import Tap, names_in_sample
 
 logger = logging.getLogger("mhe_ros")
 
@@ -33,73 +32,9 @@ class _Timing(NamedTuple):
 def decoders_of(config: Config, resolve: Callable[[str], str]) -> dict[str, "Decoder"]:
     """By full topic name. `resolve` gives that for a configured one."""
     signals: dict[str, list[Input | Measurement]] = {}
-    for signal in config.signals:
+    for signal in config.sourced:
         signals.setdefault(resolve(topic_of(signal)), []).append(signal)
     return {topic: Decoder(config, topic, group) for topic, group in signals.items()}
-
-
-class _Tap:
-    """One signal's way out of a message."""
-
-    def __init__(
-        self, config: Config, signal: Input | Measurement, is_sample: bool, example: Any
-    ) -> None:
-        self.signal, self.source, self.is_input = signal, signal.source, isinstance(signal, Input)
-        self.place = [
-            s.name for s in (config.inputs if self.is_input else config.measurements)
-        ].index(signal.name)
-        source = signal.source
-        self.conditions = [(parse_path(key), value) for key, value in source.where.items()]
-        spread = source.std_field or source.variance_field
-        self.spread = parse_path(spread) if spread else None
-        self.name_in_sample = None
-        if is_sample and not (source.field or "").startswith("values["):
-            self.name_in_sample = source.field or signal.name
-        elif not source.field and "data" not in field_names(example):
-            paths = list(numeric_paths(example))
-            raise DataError(f"'{signal.name}' needs a `field`; {suggest(signal.name, paths)}")
-        else:
-            self.path = parse_path(source.field or "data")
-        self.is_disowned = None
-        if self.name_in_sample is None:
-            self.is_disowned = disowning(example, self.path, self.spread)
-
-    def read(self, message: Any) -> tuple[float, float] | None:
-        """The raw value and its std, or None if the message is not about this signal."""
-        entry = None
-        for path, wanted in self.conditions:
-            found = follow(message, path)
-            if is_array(found) and not isinstance(wanted, Range) and isinstance(wanted[0], str):
-                if (entry := next((str(w) for w in wanted if w in list(found)), None)) is None:
-                    return None
-            elif not _meets(found, wanted):
-                return None
-        if self.name_in_sample is not None:
-            if self.name_in_sample not in message.names:
-                return None
-            at = message.names.index(self.name_in_sample)
-            return float(message.values[at]), message.std[at] if len(message.std) else math.nan
-        value = number_at(message, _at_entry(self.path, entry))
-        if self.spread is None:
-            return value, math.nan
-        spread = number_at(message, _at_entry(self.spread, entry))
-        return value, math.sqrt(spread) if self.source.variance_field and spread > 0 else spread
-
-
-def _at_entry(path: tuple[Step, ...], entry: str | None) -> tuple[Step, ...]:
-    """`where: {name: elbow}` also picks the entry of the array that the path leads to."""
-    if entry is None or path[-1].entry is not None:
-        return path
-    return (*path[:-1], Step(path[-1].field, entry))
-
-
-def _meets(found: Any, condition: Condition) -> bool:
-    if not isinstance(condition, Range):
-        return any(_equals(found, wanted) for wanted in condition)
-    try:
-        return condition.min <= float(found) <= condition.max
-    except (TypeError, ValueError):
-        return False
 
 
 def _nanoseconds_at(message: Any, timing: _Timing) -> int:
@@ -119,22 +54,13 @@ def _nanoseconds_at(message: Any, timing: _Timing) -> int:
     return int(time.sec) * 1_000_000_000 + int(time.nanosec)
 
 
-def _equals(found: Any, wanted: float | str) -> bool:
-    if isinstance(found, str):
-        return found == (wanted if isinstance(wanted, str) else f"{wanted:.15g}")
-    try:
-        return math.isclose(float(found), float(wanted), rel_tol=1e-7)  # The field may be float32.
-    except (TypeError, ValueError):
-        return False
-
-
 class Decoder:
     def __init__(self, config: Config, topic: str, signals: list[Input | Measurement]) -> None:
         self.config, self.topic, self.signals = config, topic, signals
         self.unseen = {signal.name: "no message has had it" for signal in signals}
         self._blank = np.full(len(config.inputs), np.nan), np.full(len(config.measurements), np.nan)
         self._type: type | None = None
-        self._groups: dict[tuple[str, _Timing], list[_Tap]] = {}
+        self._groups: dict[tuple[str, _Timing], list[Tap]] = {}
         self._is_sample = self._is_simulated = False
         self._names: list[str] = []
         self._has_warned = False
@@ -164,12 +90,12 @@ class Decoder:
         fields = field_names(message)
         self._is_sample = fields == ["header", "names", "values", "std"]
         has_stamp = "stamp" in field_names(message.header if "header" in fields else message)
-        timings: dict[_Timing, list[_Tap]] = {}
+        timings: dict[_Timing, list[Tap]] = {}
         for signal in self.signals:
             source = signal.source
             stamp = source.stamp if has_stamp or source.stamp not in STAMPS else "receive"
             key = _Timing(stamp, source.stamp_unit, round(source.delay * 1e9))
-            timings.setdefault(key, []).append(_Tap(self.config, signal, self._is_sample, message))
+            timings.setdefault(key, []).append(Tap(self.config, signal, self._is_sample, message))
         self._groups = {
             (self.topic + f" ({taps[0].signal.name})" * (len(timings) > 1), key): taps
             for key, taps in timings.items()
@@ -185,7 +111,7 @@ class Decoder:
             )
         if message.names != self._names and not self._has_warned:
             self._names = list(message.names)
-            known = [s.source.field or s.name for s in self.config.signals]
+            known = [name for s in self.config.sourced for name in names_in_sample(s)]
             for name in [name for name in self._names if name not in known][:1]:
                 self._has_warned = True
                 logger.warning(
@@ -193,7 +119,7 @@ class Decoder:
                 )
 
     def _decode(
-        self, message: Any, received: int, label: str, timing: _Timing, taps: list[_Tap]
+        self, message: Any, received: int, label: str, timing: _Timing, taps: list[Tap]
     ) -> Message | None:
         inputs = readings = stds = None
         for tap in taps:
@@ -223,7 +149,7 @@ class Decoder:
                 continue
             readings = self._blank[1].copy() if readings is None else readings
             readings[tap.place] = value
-            if usable_std(std := abs(tap.source.scale) * float(found[1]), tap.signal.std):
+            if usable_std(std := tap.source.std_scale * float(found[1]), tap.signal.std):
                 stds = self._blank[1].copy() if stds is None else stds
                 stds[tap.place] = min(std, WIDEST)
         if inputs is None and readings is None:

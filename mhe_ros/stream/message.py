@@ -50,12 +50,15 @@ PAST = "stamp far in the past"
 DISOWNED = "marked by its sender as no reading"
 NO_VALUE = "no usable value"
 NOT_SELECTED = "not selected by `where` or by name"
+THINNED = "thinned by `every`"
+NO_INPUTS = "before the inputs that the states start from"
 MALFORMED = "unreadable"
 FAILED = "refused by the estimator"
 OVERLOAD = "overload"
 LOST = "lost before the node"
 BEFORE_JUMP = "from before the clock jumped back"
 NO_CLOCK = "no /clock yet"
+AS_CONFIGURED = (NOT_SELECTED, THINNED)  # These are no faults.
 
 
 @dataclass

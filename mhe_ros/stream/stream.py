@@ -14,10 +14,11 @@ from mhe_ros.config.records import Input
 from mhe_ros.errors import MheError
 from mhe_ros.estimator.estimator import Estimator, inside_of
 from mhe_ros.estimator.results import Estimate, at_time, with_status
-from mhe_ros.estimator.status import GAP, joined
+from mhe_ros.estimator.status import GAP, OK, PREDICTED, joined, lasting
 from mhe_ros.solver.records import LARGEST
 from mhe_ros.stream.clocks import Clocks
 from mhe_ros.stream.companions import Companions
+from mhe_ros.stream.intake import Intake
 from mhe_ros.stream.message import (
     FAILED,
     NO_VALUE,
@@ -29,6 +30,7 @@ from mhe_ros.stream.message import (
     seconds,
 )
 from mhe_ros.stream.output_clock import OutputClock
+from mhe_ros.stream.rate import Ticks
 from mhe_ros.stream.silence import Silence
 
 logger = logging.getLogger("mhe_ros")
@@ -63,12 +65,16 @@ class Stream:
         self.resets = 0
         self.clocks = Clocks(self._inside.config, self.drop, self._start_over, self._inside.newest)
         self._advised: set[str] = set()
+        self._rate = self._inside.config.rate
+        self._ticks = Ticks(self._rate)
         self._begin()
 
     def _begin(self) -> None:
         self.output_clock = OutputClock()
         self._silence = Silence(self._inside.config)
         self._companions = Companions(self._inside.config)
+        self.intake = Intake(self._inside.config, self._inside, self.drop, bool(self._inside.last))
+        self._latest: Message | None = None  # of any kind, if there is a `rate`
         self._newest: Message | None = None  # the last one whose readings made a new sample
         self._heard_at = self._published = self._predicted = -math.inf
         self._waiting: Estimate | None = None  # for the other topics of its stamp
@@ -131,6 +137,9 @@ class Stream:
     def predict(self, now: float) -> None:
         """If the sensors have been silent until `now`, by the clock of receipt, publish a
         prediction. It lies a period back, so that a sample on its way is still the newer one."""
+        if self._ticks:
+            self._tick(now)
+            return
         newest, interval = self._newest, self.interval
         if newest is None or not interval or now - self._heard_at < self._timeout:
             return
@@ -174,7 +183,13 @@ class Stream:
 
     def _use(self, message: Message) -> None:
         inside, newest = self._inside, self._inside.newest
+        if self.intake.is_needed:
+            if (taken := self.intake.take(message)) is None:
+                return
+            message = taken
         try:
+            if self._ticks and self._latest:
+                self._fill_ticks(message.t)
             if message.t > self._silence.next_lapse:
                 self._let_inputs_lapse(message.t)
             if message.inputs is not None:
@@ -193,12 +208,58 @@ class Stream:
                     refusal = self._add_late(message)
                 has_only_inputs = refusal == NO_VALUE and message.inputs is not None
                 reason = reason if has_only_inputs else refusal
+            if self._rate and message.t >= newest:
+                self._keep_pace(message)
         except MheError:
             self.drop(message.topic, FAILED)
             raise
         self._count(message, reason, message.t < newest)
         if self._late and self._credit >= 0:
             self._use_late()
+
+    def _keep_pace(self, message: Message) -> None:
+        if self._latest is None or message.t >= self._latest.t:
+            self._latest = message
+        if message.inputs is None or self.intake.awaits_inputs:
+            return
+        if self._inside.last is None:
+            self._publish(self.estimator.step(message.t, None), message.stamp)
+        elif not self._ticks and message.t > max(self._inside.newest, self._published):
+            self.release()
+            self._publish(self._between_samples(message.t), message.stamp)
+
+    def _fill_ticks(self, end: float) -> None:
+        since = max(self._published, self._inside.newest)
+        if self._predicted - end < self._timeout:  # Else they have run ahead, and are overruled.
+            since = max(since, self._predicted)
+        for t, stamp in (
+            self._ticks.between(since, end) if self._inside.last and since < end else ()
+        ):
+            self.release()
+            self._publish(self._between_samples(t), stamp)
+
+    def _tick(self, now: float) -> None:
+        """The last tick up to now, if no message has brought it yet."""
+        if not (self._latest and self._inside.last):
+            return
+        end = self._latest.t + now - received_at(self._latest)
+        since = max(self._published, self._predicted, self._inside.newest, end - self._timeout)
+        for t, stamp in self._ticks.between(since, end) if since < end < 1e18 else ():
+            self.release()
+            self._predicted = t
+            self.listener.on_estimate(*self.output_clock.stamped(self._between_samples(t), stamp))
+
+    def _between_samples(self, t: float) -> Estimate:
+        inside, silent = self._inside, self._silence.overdue(t)
+        status = lasting(inside.last.status) if inside.last else OK
+        if self._newest is None or t - self._newest.t > self._timeout:
+            status = joined(PREDICTED, status)
+        if silent:
+            status = joined(status, f"silent: {', '.join(silent)}")
+        if t <= self._silence.next_lapse and (estimate := inside.between_samples(t, status)):
+            return estimate
+        estimate = self._forecast.at(t, self._silence.lapses_before(t))
+        return with_status(estimate, joined(status, lasting(estimate.status)))
 
     def _count(self, message: Message, reason: str | None, is_late: bool) -> None:
         if reason:
@@ -279,7 +340,8 @@ class Stream:
     def _publish(self, estimate: Estimate, stamp: int | None) -> None:
         """A prediction that is only a little ahead stands. One further ahead is overruled."""
         lead = self._predicted - estimate.t
-        if estimate.t > self._published and not 0 <= lead < min(2 * self.interval, self._timeout):
+        near = self._timeout if self._ticks else min(2 * self.interval, self._timeout)
+        if estimate.t > self._published and not 0 <= lead < near:
             self._published, self._predicted = estimate.t, -math.inf
             self.listener.on_estimate(*self.output_clock.stamped(estimate, stamp))
 

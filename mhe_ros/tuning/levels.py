@@ -13,12 +13,17 @@ from mhe_ros.errors import ConfigError, suggest
 Levels = dict[str, float]
 
 
-def std_key(sensor: str) -> str:
-    return f"measurements.{sensor}.std"
+def shared_key(config: Config, key: str) -> str:
+    """That of its whole, if a part has one level with it."""
+    return config.shared_levels.get(key, key)
 
 
-def time_key(sensor: str) -> str:
-    return f"measurements.{sensor}.correlation_time"
+def std_key(config: Config, sensor: str) -> str:
+    return shared_key(config, f"measurements.{sensor}.std")
+
+
+def time_key(config: Config, sensor: str) -> str:
+    return shared_key(config, f"measurements.{sensor}.correlation_time")
 
 
 def is_time(key: str) -> bool:
@@ -26,14 +31,15 @@ def is_time(key: str) -> bool:
 
 
 def levels_of(config: Config) -> Levels:
-    times = {time_key(m.name): m.correlation_time for m in config.measurements}
-    return noise_levels(config) | times
+    times = {time_key(config, m.name): m.correlation_time for m in config.measurements}
+    return {shared_key(config, key): level for key, level in noise_levels(config).items()} | times
 
 
 def with_levels(config: Config, levels: Mapping[str, float]) -> Config:
-    config = with_noise_levels(config, {k: v for k, v in levels.items() if not is_time(k)})
+    own = {key: shared_key(config, key) for key in noise_levels(config)}
+    config = with_noise_levels(config, {k: levels[v] for k, v in own.items() if v in levels})
     sensors = [
-        replace(m, correlation_time=levels.get(time_key(m.name), m.correlation_time))
+        replace(m, correlation_time=levels.get(time_key(config, m.name), m.correlation_time))
         for m in config.measurements
     ]
     return replace(config, measurements=sensors)
@@ -46,12 +52,15 @@ def rounded(levels: Mapping[str, float]) -> Levels:
 def free_levels(config: Config, hold: Sequence[str]) -> list[str]:
     """A pattern holds a level by its key, its variable's name, its section, or with wildcards."""
     levels = levels_of(config)
+    groups = (config.model.groups | config.model.output_groups).items()
+    wholes = {part: name for name, group in groups for part in group.parts}
     spellings = {
         key: (
             key,
             key.rpartition(".")[0],
             key.partition(".")[2].rpartition(".")[0],
             key.partition(".")[0],
+            wholes.get(key.partition(".")[2].rpartition(".")[0], key),
             *["correlation_time"] * is_time(key),
         )
         for key in levels
@@ -69,7 +78,7 @@ def free_levels(config: Config, hold: Sequence[str]) -> list[str]:
             )
         held |= found
     # An exact sensor has no errors that could be correlated.
-    sizes = levels | {time_key(m.name): m.std for m in config.measurements}
+    sizes = levels | {time_key(config, m.name): m.std for m in config.measurements}
     if not (free := [key for key, size in sizes.items() if size > 0 and key not in held]):
         raise ConfigError("every noise level is held or zero, so there is nothing to fit")
     return free

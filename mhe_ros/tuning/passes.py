@@ -27,7 +27,8 @@ from mhe_ros.tuning.levels import with_levels
 
 # What a sample costs at which the estimator lost its way, so that losing it never pays.
 LOST = 1e4
-_HORIZON = 20
+_HORIZON, _LONGEST_SEARCH = 20, 400
+_FOUND_ANGLE = 0.1  # the std of a rotation that the filter starts from
 
 
 class Kind(Enum):
@@ -94,10 +95,26 @@ def estimates_along(estimator: Estimator, run: Run) -> list[Estimate]:
 
 def good_start(config: Config, run: Run) -> dict[str, float]:
     """The first states as one window sees them. From a poor prior a filter may not recover."""
-    estimator = Estimator(config.model, with_method(config, "converged", 21, config.method.starts))
-    estimates_along(estimator, run.first(20))
+    samples = max(_HORIZON, _samples_to_find_heading(config, run))
+    method = "converged" if samples == _HORIZON else "rti"
+    estimator = Estimator(config.model, with_method(config, method, samples + 1, config.method.starts))
+    estimates_along(estimator, run.first(samples))
     inside_of(estimator).settle()
     return dict(zip(config.names, estimator.window().x[0].tolist(), strict=False))
+
+
+def _samples_to_find_heading(config: Config, run: Run) -> int:
+    """With a few more for it to settle. Zero if it is known, or not found soon enough."""
+    if not config.model.rotations:
+        return 0
+    estimator, done = Estimator(config.model, with_method(config, "rti", 4, config.method.starts)), 0
+    for samples in range(1, min(run.samples, _LONGEST_SEARCH)):
+        rows = len(run.first(samples).t)
+        estimates_along(estimator, Run(*(part[done:rows] for part in run)))
+        if not inside_of(estimator).is_seeking_heading:
+            return samples + 4
+        done = rows
+    return 0
 
 
 @functools.lru_cache(maxsize=len(Kind))
@@ -129,7 +146,9 @@ def innovations(
     estimator.reset()
     inside_of(estimator).retune(with_levels(config, levels))
     if start and "initial" not in config.covariances:
-        estimator.set_state(start)
+        turns = [part for g, _ in config.groups.values() if g.is_rotation for part in g.parts]
+        stds = {v.name: min(v.std, _FOUND_ANGLE) for v in config.states if v.name in turns}
+        estimator.set_state(start, stds)
     estimates = estimates_along(estimator, run)
     parts = parts_of(estimates)
     nis, _, log_determinant = parts["statistics"].T

@@ -30,11 +30,11 @@ class Space:
         self.lower, self.upper = self.origin + np.log(_LEAST), self.origin + np.log(_MOST)
         longest = max(float(np.ptp(run.t)) for run in runs) / _REPEATS
         for j, sensor in enumerate(config.measurements):
-            if (key := time_key(sensor.name)) in self.keys:
+            if (key := time_key(config, sensor.name)) in self.keys:
                 i = self.keys.index(key)
                 self.lower[i] = 0.0
                 self.upper[i] = max(widening_of(longest, self._intervals[key]), self.origin[i])
-            if (key := std_key(sensor.name)) in self.keys:
+            if (key := std_key(config, sensor.name)) in self.keys:
                 i, rounding = self.keys.index(key), _resolution(runs, j) / 12**0.5
                 if rounding:
                     self.lower[i] = max(self.lower[i], min(np.log(rounding), self.origin[i]))
@@ -70,7 +70,7 @@ def _intervals_of(config: Config, runs: Sequence[Run]) -> dict[str, float]:
     intervals = {}
     for j, sensor in enumerate(config.measurements):
         steps = np.concatenate([np.diff(run.t[~np.isnan(run.readings[:, j])]) for run in runs])
-        intervals[time_key(sensor.name)] = float(np.median(steps)) if len(steps) else 1.0
+        intervals[time_key(config, sensor.name)] = float(np.median(steps)) if len(steps) else 1.0
     return intervals
 
 

@@ -36,7 +36,7 @@ def without_stuck(config: Config, runs: Sequence[Run]) -> list[Run]:
     runs = [run._replace(readings=run.readings.copy()) for run in runs]
     for j, sensor in enumerate(config.measurements):
         stuck: list[float] = []
-        for run in runs:
+        for run in runs if sensor.constant is None else ():
             column = run.readings[:, j]
             rows = np.flatnonzero((column > sensor.saturates.min) & (column < sensor.saturates.max))
             rows = rows[_is_stuck(column[rows])] if len(rows) else rows

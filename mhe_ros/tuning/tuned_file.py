@@ -1,5 +1,6 @@
 """What `tune` reads and writes: logs as separate runs, and the configuration with new levels."""
 
+import copy
 import io
 import logging
 import os
@@ -20,7 +21,7 @@ from mhe_ros.logs.formats import open_log
 from mhe_ros.logs.recording import Recording
 from mhe_ros.logs.runs import Run, run_of
 from mhe_ros.text import read_text
-from mhe_ros.tuning.levels import levels_of, time_key
+from mhe_ros.tuning.levels import is_time, levels_of, shared_key
 
 logger = logging.getLogger("mhe_ros")
 
@@ -80,19 +81,11 @@ def write_tuned(config: Config, levels: Mapping[str, float], path: Path) -> None
         raise ConfigError(f"{source} cannot be rewritten: {error}") from None
     before = levels_of(config)
     levels = {key: level for key, level in levels.items() if level != before[key]}
-    for sensor in config.measurements:
-        if (key := time_key(sensor.name)) in levels:
-            entries = document["measurements"]
-            written = next(name for name in entries if str(name) == sensor.name)
-            _own_copy(entries, written)["correlation_time"] = levels[key]
+    for key, level in levels.items():
+        _write_level(document, config, key, level)
     for section, key in LEVEL_KEYS.items():
         names, matrix = [item.name for item in getattr(config, section)], _MATRICES.get(section)
-        paths = [f"{section}.{name}.{key}" for name in names]
-        entries = document.get(section) or {}
-        for written in list(entries):
-            full = f"{section}.{written}.{key}"
-            if full in levels and key in (entries[written] or {}):
-                _own_copy(entries, written)[key] = levels[full]
+        paths = [shared_key(config, f"{section}.{name}.{key}") for name in names]
         if matrix in config.covariances and any(p in levels for p in paths):
             factors = np.array([levels[p] / before[p] if p in levels else 1.0 for p in paths])
             scaled = config.covariances[matrix] * np.outer(factors, factors)
@@ -107,6 +100,23 @@ def write_tuned(config: Config, levels: Mapping[str, float], path: Path) -> None
     yaml.dump(document, text)
     with replacing(path) as partial:
         partial.write_text(text.getvalue(), encoding="utf-8")
+
+
+def _write_level(document: Any, config: Config, path: str, level: float) -> None:
+    """Where it was given: in its own entry, or in a list of its whole. Else a matrix has it."""
+    section, _, rest = path.partition(".")
+    (name, _, key), entries = rest.rpartition("."), document.get(section) or {}
+    written = {str(label): label for label in entries}
+    groups = config.model.output_groups if section == "measurements" else config.model.groups
+    whole = next((g for g in groups.values() if name in g.parts and g.name in written), None)
+    listed = whole and (entries[written[whole.name]] or {}).get(key)
+    if name in written and key in (entries[written[name]] or {}):
+        _own_copy(entries, written[name])[key] = level
+    elif whole and isinstance(listed, list):
+        values = _own_copy(entries, written[whole.name])[key] = copy.copy(listed)
+        values[whole.parts.index(name)] = level
+    elif is_time(path):
+        _own_copy(entries, written[name])[key] = level
 
 
 def _own_copy(entries: Any, name: Any) -> Any:

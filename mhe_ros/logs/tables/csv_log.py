@@ -22,6 +22,7 @@ from mhe_ros.logs.tables.layout import Table
 from mhe_ros.logs.tables.spool import Spool
 from mhe_ros.logs.tables.time_column import TIME_NAMES, find_time_column
 from mhe_ros.logs.tables.timed_rows import Block, Timing, read_blocks
+from mhe_ros.rotations import vectors_of
 from mhe_ros.stream.message import Message, rows_with_values
 from mhe_ros.stream.senders_word import WIDEST, usable_std
 
@@ -32,7 +33,7 @@ class _Tap:
 
     signal: Input | Measurement
     slot: int
-    place: int
+    places: tuple[int, ...]  # one, or the four of a quaternion
     std_place: int | None
     conditions: dict[int, Condition]
 
@@ -42,9 +43,12 @@ class CsvLog:
 
     def __init__(self, path: Path, config: Config) -> None:
         self.path, self._config = path, config
-        wanted = [name for signal in config.signals for name in _spellings(signal)]
+        wanted = [
+            name for signal in config.sourced for names in _spellings(signal) for name in names
+        ]
         self._table = Table(path, [*wanted, *([config.time] if config.time else TIME_NAMES)])
-        taps = (self._tap(signal, slot) for slot, signal in enumerate(config.signals, 2))
+        sourced = {id(signal) for signal in config.sourced}
+        taps = (self._tap(s, slot) for slot, s in enumerate(config.signals, 2) if id(s) in sourced)
         self._taps = [tap for tap in taps if tap]
         self.provides = {id(tap.signal) for tap in self._taps}
         self.unseen = {tap.signal.name: self._why_unseen(tap) for tap in self._taps}
@@ -83,7 +87,8 @@ class CsvLog:
         ]
 
     def lack(self, signal: Input | Measurement) -> str:
-        column, table = signal.source.column, self._table
+        names, table = _spellings(signal)[0], self._table
+        column = next((name for name in names if table.find(name) is None), names[0])
         return (
             f"{self.path}, line {table.header_line} has no column '{column}' "
             f"({suggest(column, table.names)})"
@@ -91,7 +96,7 @@ class CsvLog:
 
     def load(self) -> int:
         """Read and check the whole file, and return the number of messages."""
-        places = [place for tap in self._taps for place in (tap.place, tap.std_place)]
+        places = [place for tap in self._taps for place in (*tap.places, tap.std_place)]
         places += [p for tap in self._taps for p, c in tap.conditions.items() if _is_numeric(c)]
         timing = Timing(self._config.time, self._config.time_unit, self._config.period)
         delays = {tap.signal.source.delay for tap in self._taps}
@@ -106,15 +111,17 @@ class CsvLog:
         return streams[0] if len(streams) == 1 else heapq.merge(*streams, key=lambda m: m.t)
 
     def _tap(self, signal: Input | Measurement, slot: int) -> _Tap | None:
-        places = (self._table.find(name) for name in _spellings(signal))
-        place = next((place for place in places if place is not None), None)
-        if place is None:
+        for names in _spellings(signal):
+            found = (self._table.find(name) for name in names)
+            if len(places := tuple(place for place in found if place is not None)) == len(names):
+                break
+        else:
             return None
         source = signal.source
         return _Tap(
             signal,
             slot,
-            place,
+            places,
             self._require(source.std_column, signal) if source.std_column else None,
             {self._require(name, signal): value for name, value in source.where.items()},
         )
@@ -130,17 +137,20 @@ class CsvLog:
 
     def _why_unseen(self, tap: _Tap) -> str:
         where = f" where {in_words(tap.signal.source.where)}" if tap.conditions else ""
-        return f"column '{self._table.names[tap.place]}' of {self.path} has no number{where}"
+        return f"column '{self._table.names[tap.places[0]]}' of {self.path} has no number{where}"
 
     def _rows(self, block: Block, delay: float) -> np.ndarray:
         rows = np.full((len(block.times), self._width), np.nan)
         rows[:, 0], rows[:, 1] = block.times - delay, 0
         # PlotJuggler writes a row for each message of any topic, also of those that are not used.
-        is_sparse = "__time" in self._table.names
+        # And with a `rate`, a row of inputs gets its estimate without being a sample.
+        is_sparse = "__time" in self._table.names or self._config.rate
         for tap in [tap for tap in self._taps if tap.signal.source.delay == delay]:
             source, selected = tap.signal.source, _selected(block, tap)
+            raw = np.column_stack([block.numbers[place] for place in tap.places])
+            raw = vectors_of(raw)[:, source.index] if source.quaternion_columns else raw[:, 0]
             with np.errstate(over="ignore"):
-                values = source.scale * block.numbers[tap.place] + source.offset
+                values = source.scale * raw + source.offset
             values[(values < source.valid.min) | (values > source.valid.max)] = np.inf
             rows[selected, tap.slot] = values[selected]
             has_value = selected & ~np.isnan(values)
@@ -149,7 +159,7 @@ class CsvLog:
             if isinstance(tap.signal, Measurement):
                 rows[has_value if is_sparse else selected, 1] = 1
                 if tap.std_place is not None:
-                    stds = abs(source.scale) * block.numbers[tap.std_place]
+                    stds = source.std_scale * block.numbers[tap.std_place]
                     known = selected & usable_std(stds, tap.signal.std)
                     rows[known, tap.slot + len(self._config.measurements)] = stds[known].clip(
                         0, WIDEST
@@ -171,15 +181,18 @@ class CsvLog:
                 )
 
 
-def _spellings(signal: Input | Measurement) -> list[str]:
-    """The column's name, and those that PlotJuggler gives to the signal's topic and field."""
+def _spellings(signal: Input | Measurement) -> list[tuple[str, ...]]:
+    """The columns' names, and those that PlotJuggler gives to the signal's topic and field."""
     source, topic = signal.source, topic_of(signal)
     path = (source.field or "data").replace(".", "/")
     by_entry_name = re.sub(r"(\w+)\[['\"]?([^\]\d'\"][^\]'\"]*)['\"]?\]", r"\2/\1", path)
-    return [
-        source.column,
-        *([f"{topic}/{path}", f"{topic}/{by_entry_name}"] if source.topic else []),
-    ]
+    stems = [f"{topic}/{path}", f"{topic}/{by_entry_name}"] if source.topic else []
+    if source.quaternion_columns:
+        return [*source.quaternion_columns, *(tuple(f"{s}/{a}" for a in "xyzw") for s in stems)]
+    if source.group and "field" in source.of_whole:
+        ends = f"/{source.group.axes[source.index]}", f"[{source.index}]"
+        stems = [stem + end for stem in stems for end in ends]
+    return [(name,) for name in (source.column, *stems)]
 
 
 def _is_numeric(condition: Condition) -> bool:

@@ -23,7 +23,7 @@ Indices = NDArray[np.intp]
 class Condensed:
     def __init__(self, problem: Problem, config: Config, gauge: Gauge | None) -> None:
         self._gauge = gauge
-        self._problem, self._model = problem, stages.symbolic_model(config)
+        self._problem, self._model = problem, stages.symbolic_model(config, problem)
         self._weights = stages.limit_weights(problem)
         self._interval_hessian = functools.lru_cache(maxsize=64)(
             lambda steps: self._hessian_of(self._model.interval(steps), steps)
@@ -94,7 +94,7 @@ class Condensed:
             np.add.at(on_functions, nodes, multipliers * self._weights[1][limits])
             np.add.at(on_stage, nodes, multipliers * self._on_stage(nodes, limits))
 
-        inputs = stages.inputs_at(problem, window.time[:size])
+        inputs = stages.knowns_at(problem, size)
         at_nodes = window.point[:size, :nv].T, window.algebraic[:size].T, inputs.T, on_functions.T
         blocks = self._node_hessian(*at_nodes).full().T.reshape(size, nv, nv)
         adjoint = on_stage[-1, :nx]

@@ -12,6 +12,7 @@ import numpy as np
 
 from mhe_ros.config.records import Config
 from mhe_ros.declaration.symmetry import Field, Region, symmetries
+from mhe_ros.declaration.user_model import hidden_of
 from mhe_ros.jit.lanes import zeros
 from mhe_ros.jit.views import Matrix, Stack, Vector
 from mhe_ros.solver.shooting import WHOLE_WINDOW
@@ -135,4 +136,5 @@ def _region(config: Config) -> Region:
         for v in config.estimated + config.algebraics
     ]
     rows += [(u.initial or 0.0, abs(u.initial or 1.0), -np.inf, np.inf) for u in config.inputs]
+    rows += [(0.0, 100 * (config.period or 1.0), 0.0, np.inf)] * len(hidden_of(config.model))
     return Region(*np.transpose(rows))

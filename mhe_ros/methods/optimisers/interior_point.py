@@ -41,7 +41,7 @@ class InteriorPoint:
     ) -> None:
         self._tick, self._listeners = tick, list[ca.Callback]()  # CasADi does not keep them alive.
         self._solver, self._problem, self._config = solver, solver.problem, config
-        self._model = stages.symbolic_model(config)
+        self._model = stages.symbolic_model(config, solver.problem)
         self._program = functools.lru_cache(maxsize=32)(self._build)
         self._weights = stages.limit_weights(self._problem)
         self._is_bound = self._problem.limits.kind == ON_STAGE
@@ -79,7 +79,7 @@ class InteriorPoint:
         (size, nv), ns, sensors = point.shape, problem.plant.ns, len(noise.gate)
         errors, whitening = stages.residuals(problem, slice(size))
         readings = np.nan_to_num(problem.linear.value[:size, :sensors]) + errors
-        inputs = stages.inputs_at(problem, window.time[:size])
+        inputs = stages.knowns_at(problem, size)
         return [
             *(point, scale, window.algebraic[:size], inputs, readings, whitening),
             *(window.arrival_mean[:ns], window.arrival_root[:, :ns]),

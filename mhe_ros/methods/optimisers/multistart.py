@@ -12,7 +12,7 @@ import casadi as ca
 import numpy as np
 
 from mhe_ros.config.records import Config
-from mhe_ros.declaration.user_model import stack
+from mhe_ros.declaration.quantities import stack
 from mhe_ros.methods.flags import UNUSABLE
 from mhe_ros.methods.optimisers.gauge import Gauge
 from mhe_ros.methods.optimisers.gauss_newton import GaussNewton

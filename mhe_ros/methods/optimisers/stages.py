@@ -12,16 +12,53 @@ from mhe_ros.integration.workspace import DISCRETE
 from mhe_ros.jit.kernel import bind
 from mhe_ros.jit.views import Matrix, Stack, Vector
 from mhe_ros.solver.inputs import load_history
-from mhe_ros.solver.records import AFTER, FRESH, ON_ERROR, ON_FUNCTION, ON_STAGE, USED, Problem
-from mhe_ros.solver.shooting import step_count
+from mhe_ros.solver.intervals import step_count
+from mhe_ros.solver.records import (
+    ABSENT,
+    AFTER,
+    FRESH,
+    INVALID,
+    ON_ERROR,
+    ON_FUNCTION,
+    ON_STAGE,
+    USED,
+    Problem,
+)
 
 
-def symbolic_model(config: Config) -> SymbolicModel:
-    measured = [m.name for m in config.measurements]
-    return SymbolicModel(evaluated_model(config), config.fixed, measured, config.integrator)
+def symbolic_model(config: Config, problem: Problem) -> SymbolicModel:
+    model = evaluated_model(config)
+    return SymbolicModel(model, config.fixed, config.measured, config.integrator, problem.plant)
 
 
-def inputs_at(problem: Problem, times: Vector) -> Matrix:
+def knowns_at(problem: Problem, nodes: int) -> Matrix:
+    """For each node, the u of a `SymbolicModel`."""
+    times = problem.window.time[:nodes]
+    inputs = _inputs_at(problem, times)
+    if len(problem.plant.knowns) == inputs.shape[1]:
+        return inputs
+    return np.hstack([inputs, [_hidden(problem, k, t)[0] for k, t in enumerate(times.tolist())]])
+
+
+def _hidden(problem: Problem, k: int, t: float) -> tuple[list[float], list[float]]:
+    """What follows the inputs in u, at a time of node k or its interval. And the rates."""
+    plant, window, nu = problem.plant, problem.window, len(problem.plant.inputs)
+    if len(plant.knowns) == nu:
+        return [], []
+    plant.clock[:] = t - window.origin[0]
+    for n, at in enumerate(plant.rotations[:, 1].tolist()):
+        plant.argument[at : at + 4] = window.base[k, 4 * n : 4 * n + 4]
+    for j, at in plant.turned_outputs.tolist():
+        is_read = window.use[k, j] not in (ABSENT, INVALID)
+        reading = window.reading if is_read else np.nan_to_num(problem.linear.value)
+        plant.argument[at : at + 3] = reading[k, j : j + 3]
+    values = np.append(plant.knowns[nu:], window.base[min(k + 1, len(window.base) - 1)])
+    plant.clock[:] += 1.0
+    rates = np.append(plant.knowns[nu:], values[len(plant.knowns) - nu :]) != values
+    return values.tolist(), rates.astype(float).tolist()
+
+
+def _inputs_at(problem: Problem, times: Vector) -> Matrix:
     """Those that acted just before each time."""
     history = problem.inputs
     entries = history.time[: history.count].searchsorted(times) - 1
@@ -43,7 +80,8 @@ def steps_of(problem: Problem, k: int) -> tuple[list[float], list[float]]:
     window, history = problem.window, problem.inputs
     start, end = window.time[k : k + 2].tolist()
     if problem.plant.integrator == DISCRETE:
-        held = inputs_at(problem, np.array([(start + end) / 2]))[0].tolist()
+        held = _inputs_at(problem, np.array([(start + end) / 2]))[0].tolist()
+        held += _hidden(problem, k, start)[0]
         return held + [0.0] * len(held), [1.0]
     times = history.time[: history.count]
     first, last = times.searchsorted(start, "right") - 1, times.searchsorted(end) - 1
@@ -57,7 +95,8 @@ def steps_of(problem: Problem, k: int) -> tuple[list[float], list[float]]:
         count = step_count.py_func(stop - begin, window.max_step[k])  # type: ignore[attr-defined]
         (values, rates), length = _ramp(problem, entry, begin), (stop - begin) / count
         for step in range(count):
-            inputs += (values + step * length * rates).tolist() + rates.tolist()
+            hidden, paces = _hidden(problem, k, begin + step * length)
+            inputs += (values + step * length * rates).tolist() + hidden + rates.tolist() + paces
         lengths += count * [length]
     return inputs, lengths
 

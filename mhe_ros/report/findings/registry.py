@@ -3,6 +3,7 @@
 from mhe_ros.report.findings import (
     blind_spots,
     bounds,
+    doubts,
     drops,
     events,
     overruns,
@@ -12,6 +13,7 @@ from mhe_ros.report.findings import (
 from mhe_ros.report.findings.evidence import Evidence
 
 KINDS = (
+    doubts.find,
     events.find,
     residuals.find,
     blind_spots.find,

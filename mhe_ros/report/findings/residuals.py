@@ -19,7 +19,8 @@ def find(evidence: Evidence) -> Iterator[str]:
 
 def _faults(config: Config, history: History) -> Iterator[str]:
     for j, sensor in enumerate(config.measurements):
-        if (count := history.count[j]) < _FEWEST_READINGS:
+        # An assumed reading's errors are the motion that it leaves out, and are never white.
+        if (count := history.count[j]) < _FEWEST_READINGS or sensor.constant is not None:
             continue
         size, mean = math.sqrt(history.squares[j] / count), history.sum[j] / count
         chance = 4 / math.sqrt(count)
