@@ -28,7 +28,7 @@ from mhe_ros.solver.solver import State
 
 FORMAT, VERSION = "mhe_ros checkpoint", 2
 LARGEST_FILE = 1 << 30
-_NEW_PROGRESS = ("patience", "recovered", "open_heading", "heading_std")
+_NEW_PROGRESS = ("patience", "recovered", "open_heading", "heading_std", "heading_scatter")
 
 
 def save(timeline: Timeline, configured: Mapping[str, float], path: str | os.PathLike[str]) -> None:

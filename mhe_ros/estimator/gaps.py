@@ -17,8 +17,8 @@ class Gaps:
         """Of the integrator, up to a sample at t."""
         if self._max_step:
             return self._max_step
-        gap = t - self._progress.time
-        return max(self._progress.interval or gap, gap / 100) / self._substeps
+        gap, usual = t - self._progress.time, self._progress.interval
+        return (usual if usual > gap / 100 else gap / 100 if usual else gap) / self._substeps
 
     def learn_interval(self, t: float) -> None:
         """Where no period is configured."""

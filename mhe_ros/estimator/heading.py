@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mhe_ros.estimator.progress import Progress
-from mhe_ros.jit.views import Vector
+from mhe_ros.jit.views import Matrix, Vector
 from mhe_ros.methods.flags import UNUSABLE
 from mhe_ros.solver.records import SQUARE
 from mhe_ros.solver.shooting import WHOLE_WINDOW
@@ -21,10 +21,11 @@ from mhe_ros.solver.solver import Solver, State
 _GUESSES = 4
 _SPREAD, _SAME = 0.5, 0.3  # in radians: each one's prior std, and the distance at which two merge
 _NARROWED = 0.7  # of a std that has begun to learn
-# Costs are minus log-likelihoods. A rival leads once it is so much better, and is out once it is
-# so much worse. The first, linear solve alone puts none out.
-_LEADS, _OUT, _FIRST = 2.0, 15.0, 12.0
-_ALIKE, _WORST_READING = 4.0, 50.0
+# Costs are minus log-likelihoods. By so much a rival is better and leads; or it is worse, beyond
+# chance, and shows that the body has moved, or is out. The first, linear solve puts none out.
+_LEADS, _TELLING, _OUT, _FIRST = 2.0, 3.0, 12.0, 11.0
+_CHANCE = 2.0  # standard deviations of a cost
+_WORST_READING = 50.0
 
 
 class _Guess(NamedTuple):
@@ -32,6 +33,7 @@ class _Guess(NamedTuple):
     window: State
     result: Vector
     values: Vector
+    std: float
     flags: int
 
 
@@ -55,25 +57,20 @@ class HeadingSearch:
                 guesses.append(self._guess(cost + self._misfit() / scale, flags))
         finally:
             solver.is_on_trial = False
+        pairs = zip(guesses[1:], self._progress.rivals, strict=True)
+        steps = [abs(guess.cost - guesses[0].cost - before) for guess, (before, _) in pairs]
+        step = max((step for step in steps if step < math.inf), default=0.0)
+        self._progress.heading_scatter += step * min(step, 2.0)
         self._choose(guesses)
         return self._guesses[0].flags
 
     def is_found(self) -> bool:
         """Call it after each sample. While it is not, the result's band covers all rivals."""
-        progress, std = self._progress, self._result.std[self._progress.open_heading]
+        progress = self._progress
         if not self._guesses:
-            if not std < _NARROWED * progress.heading_std:
+            if not self._result.std[progress.open_heading] < _NARROWED * progress.heading_std:
                 return False
-            self._split(
-                -self._solver.window.point[self._solver.window.size - 1, progress.open_heading]
-            )
-        elif (
-            progress.rivals
-            and std < _NARROWED * _SPREAD
-            and all(cost < _ALIKE for cost, _ in progress.rivals)
-            and len(progress.rivals) == _GUESSES - 1
-        ):
-            self._split(0.0)  # It has grown sure, and the rivals do not bear that out.
+            self._split()
         guesses, self._guesses = self._guesses, []
         if len(guesses) > 1:
             self._widen(guesses)
@@ -83,8 +80,8 @@ class HeadingSearch:
 
     def _guess(self, cost: float, flags: int) -> _Guess:
         result, cost = self._result, math.inf if flags & UNUSABLE else cost
-        values = result.values[: self._ns].copy()
-        return _Guess(cost, self._solver.window_state(), result.whole.copy(), values, flags)
+        values, std = result.values[: self._ns].copy(), result.std[self._progress.open_heading]
+        return _Guess(cost, self._solver.window_state(), result.whole.copy(), values, std, flags)
 
     def _misfit(self) -> float:
         pairs = zip(
@@ -96,15 +93,13 @@ class HeadingSearch:
             if std > 0 and error == error
         )
 
-    def _split(self, turn: float) -> None:
-        """Solve the window from evenly spaced headings, of which the first is its own, turned."""
+    def _split(self) -> None:
+        """Solve the window from evenly spaced headings. The first is that before this sample."""
         solver, window, place = self._solver, self._solver.window, self._progress.open_heading
         solver.shift(0)
-        unsplit, guesses = self._guess(0.0, 0), []
-        root = np.column_stack([window.arrival_root, np.zeros(self._ns)])
-        root[place], root[place, -1] = 0, _SPREAD
-        window.arrival_root[:] = window.has_noise_root[:] = 0
-        window.arrival_root[:, : self._ns] = np.linalg.qr(root.T, mode="r").T
+        unsplit, guesses, turn = self._guess(0.0, 0), [], -window.point[window.size - 1, place]
+        self._progress.heading_scatter, window.has_noise_root[:] = 0.0, 0
+        self._reopen(window.arrival_root)
         start = solver.window_state()
         for n in range(_GUESSES):
             solver.restore_window(start)
@@ -120,24 +115,55 @@ class HeadingSearch:
         least = min((guess.cost for guess in guesses), default=0.0)
         self._choose([g._replace(cost=min(g.cost - least, _FIRST)) for g in guesses] or [unsplit])
 
+    def _reopen(self, root: Matrix) -> None:
+        """Make a prior forget what it has learned of the heading."""
+        wide = np.column_stack([root, np.zeros(self._ns)])
+        wide[self._progress.open_heading] = 0
+        wide[self._progress.open_heading, -1] = _SPREAD
+        root[:] = 0
+        root[:, : self._ns] = np.linalg.qr(wide.T, mode="r").T
+
+    def _evidence(self, guess: _Guess, leader: _Guess) -> float:
+        return max(guess.cost - leader.cost - _CHANCE * self._progress.heading_scatter**0.5, 0.0)
+
+    def _apart(self, one: _Guess, other: _Guess) -> float:
+        change = self._solver.rotations.change(one.values, other.values)
+        return float(change[self._progress.open_heading])
+
     def _choose(self, guesses: list[_Guess]) -> None:
         """The first one has led so far."""
-        place, change = self._progress.open_heading, self._solver.rotations.change
         leader, *others = sorted(guesses, key=lambda g: g.cost - _LEADS * (g is guesses[0]))
-        kept = [leader]
-        for guess in others:
-            is_new = (abs(change(k.values, guess.values)[place]) > _SAME for k in kept)
-            if guess.cost - leader.cost < _OUT and all(is_new):
-                kept.append(guess)
+        kept = [leader, *others]
+        if len(kept) == _GUESSES and all(self._evidence(g, leader) < _TELLING for g in others):
+            self._keep_apart(kept)
+        else:
+            kept = [leader]
+            for guess in [guess for guess in others if self._evidence(guess, leader) < _OUT]:
+                kept += [guess] * all(abs(self._apart(k, guess)) > _SAME for k in kept)
         self._guesses = kept
         self._progress.rivals = tuple((g.cost - leader.cost, g.window) for g in kept[1:])
         self._solver.restore_window(leader.window)
         self._result.whole[:] = leader.result
 
+    def _keep_apart(self, guesses: list[_Guess]) -> None:
+        """While nothing tells them apart, they must neither grow sure nor drift together."""
+        place = self._progress.open_heading
+        headings = [self._apart(guesses[0], guess) for guess in guesses]
+        for n, guess in enumerate(guesses):
+            if guess.std < _NARROWED * _SPREAD:
+                self._reopen(guess.window["window.arrival_root"])
+            if any(abs(math.remainder(headings[n] - h, math.tau)) < _SAME for h in headings[:n]):
+                rest = np.sort(np.delete(headings, n) % math.tau)
+                gaps = np.diff(rest, append=rest[0] + math.tau)
+                turn = math.remainder(rest[gaps.argmax()] + gaps.max() / 2 - headings[n], math.tau)
+                guess.window["window.point"][:, place] += turn
+                guess.window["window.arrival_mean"][place] += turn
+                guess.window["window.has_noise_root"][:] = 0
+                headings[n] += turn
+
     def _widen(self, guesses: list[_Guess]) -> None:
-        """Weights are flattened, as costs also differ by chance."""
         result, ns, leader = self._result, self._ns, guesses[0]
-        weights = np.exp([(leader.cost - guess.cost) / 3 for guess in guesses])
+        weights = np.exp([-self._evidence(guess, leader) for guess in guesses])
         changes = [self._solver.rotations.change(leader.values, g.values) for g in guesses]
         root = np.hstack([result.root, np.transpose(changes) * np.sqrt(weights / weights.sum())])
         result.root[:] = 0

@@ -7,7 +7,7 @@ import numpy as np
 from mhe_ros.config.records import Config
 from mhe_ros.estimator.gaps import Gaps
 from mhe_ros.estimator.progress import Progress
-from mhe_ros.estimator.results import Estimate, Layout, part_of
+from mhe_ros.estimator.results import Estimate, Layout, Predicted, part_of
 from mhe_ros.solver.records import ON_ERROR, ON_NOISE, ON_STAGE
 from mhe_ros.solver.solver import Solver
 
@@ -25,6 +25,7 @@ class Prediction:
         has_only_bounds = np.isin(solver.problem.limits.kind, (ON_STAGE, ON_ERROR, ON_NOISE)).all()
         self._applies = bool(has_only_bounds and not (config.model.discrete or config.algebraics))
         self._is_always_preferred = bool(config.rate or solver.rotations)
+        self._noise = self._running.noise
         self._start: Estimate | None = None
         if self._applies and self._is_always_preferred:
             assert solver.predict  # Compiles it before the first sample.
@@ -49,7 +50,7 @@ class Prediction:
             running.start_time, running.settled.time = progress.time, -math.inf
         if not self._solver.predict(t, self._gaps.max_step(t)):
             return None
-        return Estimate(self._layout, t, self._result.tobytes(), status)
+        return Predicted(self._layout, t, self._result.tobytes(), status, self._noise.tobytes())
 
     def forget(self) -> None:
         self._start = None

@@ -22,6 +22,7 @@ class Progress:
     recovered: float = -math.inf  # `nodes` when it last failed one
     open_heading: int = -1  # the place in x of a heading that is still to be found
     heading_std: float = 0.0  # as it was when the search for that began
+    heading_scatter: float = 0.0  # the variance that chance has given the rivals' costs
     rivals: tuple[tuple[float, State], ...] = ()  # windows with other headings, after their costs
     algebraics: tuple[float, ...] = ()  # consistent with the prior
     last: Estimate | None = None

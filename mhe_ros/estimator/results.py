@@ -145,6 +145,27 @@ class Estimate:
         return np.frombuffer(self._data)[self._layout.slices[name]]
 
 
+class Predicted(Estimate):
+    """An estimate between samples, with the noise since the last one beside its root."""
+
+    __slots__ = ("_noise",)
+
+    def __init__(self, layout: Layout, t: float, data: bytes, status: str, noise: bytes) -> None:
+        self._layout = layout
+        self._t = t
+        self._data = data
+        self._status = status
+        self._noise = noise
+
+    @property
+    def covariance(self) -> Matrix:
+        ns = self._layout.ns
+        noise = np.frombuffer(self._noise).reshape(ns, -1)[:, :ns]
+        covariance: Matrix = super().covariance + (noise + noise.T) / 2
+        covariance.flags.writeable = False
+        return covariance
+
+
 @dataclass(frozen=True)
 class Trajectory:
     """The smoothed window: a row for each sample, oldest first."""
@@ -172,11 +193,17 @@ class Diagnostics:
 
 
 def at_time(estimate: Estimate, t: float) -> Estimate:
-    return Estimate(estimate._layout, t, estimate._data, estimate.status)
+    return _like(estimate, t, estimate.status)
 
 
 def with_status(estimate: Estimate, status: str) -> Estimate:
-    return Estimate(estimate._layout, estimate.t, estimate._data, status)
+    return _like(estimate, estimate.t, status)
+
+
+def _like(estimate: Estimate, t: float, status: str) -> Estimate:
+    if isinstance(estimate, Predicted):
+        return Predicted(estimate._layout, t, estimate._data, status, estimate._noise)
+    return Estimate(estimate._layout, t, estimate._data, status)
 
 
 def with_readings_of(estimate: Estimate, late: Estimate) -> Estimate:

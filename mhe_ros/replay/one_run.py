@@ -178,8 +178,8 @@ class _Results(Listener):
     def _flush(self) -> None:
         if self._batch:
             t, parts = np.array([estimate.t for estimate in self._batch]), parts_of(self._batch)
-            values, stds, self._batch = parts["values"], parts["std"], []
+            values, stds, batch, self._batch = parts["values"], parts["std"], self._batch, []
             errors = self._truth.compare(t, values, stds) if self._truth else None
             if self._history:
                 self._history.add_estimates(t, values, stds, errors)
-                self._history.add_path(t, parts)
+                self._history.add_path(batch)

@@ -1,7 +1,7 @@
 """What a replay remembers for its report, in bounded memory."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import casadi as ca
 import numpy as np
@@ -98,10 +98,11 @@ class History:
             shown[:, parts] = np.column_stack([roll, across, np.hypot(z, roll * np.sin(pitch))])
         return shown
 
-    def add_path(self, t: Vector, parts: Mapping[str, Matrix]) -> None:
+    def add_path(self, estimates: Sequence[Estimate]) -> None:
         if self._path and max(self._path) < self._layout.ns:
-            rows = parts["root"].reshape(len(t), self._layout.ns, -1)[:, self._path]
-            self.path_spread.add(t, (rows @ rows.swapaxes(1, 2)).reshape(-1, 4)[:, [0, 1, 3]])
+            x, y = self._path
+            spread = [e.covariance[[x, x, y], [x, y, y]] for e in estimates]
+            self.path_spread.add(np.array([e.t for e in estimates]), np.array(spread))
 
     def add_readings(self, message: Message, estimate: Estimate) -> None:
         self._pending.append((message, estimate))

@@ -73,6 +73,7 @@ def allocate(
             part=zeros(*square),
             work=zeros(2, *square),
             gain=zeros(padded(nx)),
+            by_input=zeros(nu, padded(nx)),
         ),
         recursion=records.Recursion(
             arrival_mean=zeros(width),
@@ -132,8 +133,7 @@ def allocate(
             settled=_course(plant),
             ahead=_course(plant),
             result=_result(ns, nz, ny, width, wraps),
-            rows=zeros(ns, width),
-            covariance=zeros(ns, width),
+            noise=zeros(ns, width),
         ),
         cost=records.Cost(),
     )

@@ -6,6 +6,9 @@ from mhe_ros.jit.kernel import inline, kernel
 from mhe_ros.jit.views import Vector
 from mhe_ros.solver.records import AFTER, LARGEST, LINEAR, SAW_INVALID_INPUT, Inputs, Problem
 
+# An interval's noise is carried anew if a late input acts on more than this share of it.
+_TOUCHED = 0.1
+
 
 @inline
 def entry_before(inputs: Inputs, t: float) -> int:
@@ -129,7 +132,8 @@ def record_inputs(problem: Problem, t: float) -> bool:
     for k in range(window.size - 1, 0, -1):
         if window.time[k] <= earliest:
             break
-        window.has_noise_root[k - 1] = 0
+        if window.time[k] - earliest > _TOUCHED * (window.time[k] - window.time[k - 1]):
+            window.has_noise_root[k - 1] = 0
     if earliest < problem.running.settled.time:
         problem.running.settled.time = -math.inf
     if earliest < problem.running.ahead.time:

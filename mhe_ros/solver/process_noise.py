@@ -97,8 +97,8 @@ def _add_flow(problem: Problem, target: Matrix, start: Matrix, h: float, moved: 
     f, apart, nx = problem.plant.dynamics, problem.noise.stays_apart, problem.plant.nx
     for i in range(nx):
         copy(target[i], start[i])
-        for e in range(f.row_start[i], f.row_start[i + 1]):
-            if f.column[e] < nx and not (apart[i] or apart[f.column[e]]):
+        for e in range(f.row_start[i], 0 if apart[i] else f.row_start[i + 1]):
+            if f.column[e] < nx and f.jacobian[e] != 0.0 and not apart[f.column[e]]:
                 add_scaled(target[i], h * f.jacobian[e], moved[f.column[e]])
 
 
@@ -122,7 +122,7 @@ def finish_noise(problem: Problem, k: int) -> None:
             add_scaled(covariance[i], scale * scale, noise.added[i])
             size += abs(covariance[i, i])
         if size < LARGEST * LARGEST:
-            factorise(covariance, root)
+            _factorise(covariance, root)
             return
     for i in range(nx):
         set_scaled(root[i], scale, noise.process_root[i])
@@ -159,12 +159,29 @@ def _load_density(problem: Problem) -> None:
     if len(plant.input_gains.value) == 0:
         return
     evaluate(plant.input_gains)
+    if plant.nz == 0:
+        _add_input_noise(problem)
+        return
     for j in range(len(noise.input_variance)):
         if noise.input_variance[j] > 0.0:
             _load_input_gain(problem, j)
             for i in range(plant.nx):
                 if work.gain[i] != 0.0:
                     add_scaled(work.density[i], noise.input_variance[j] * work.gain[i], work.gain)
+
+
+@inline
+def _add_input_noise(problem: Problem) -> None:
+    """B S Bᵀ, by the entries of a sparse B."""
+    b, work, variance = problem.plant.input_gains, problem.noise_flow, problem.noise.input_variance
+    for i in range(problem.plant.nx):
+        for e in range(b.row_start[i], b.row_start[i + 1]):
+            work.by_input[b.column[e], i] = b.jacobian[e]
+    for i in range(problem.plant.nx):
+        for e in range(b.row_start[i], b.row_start[i + 1]):
+            j = b.column[e]
+            if variance[j] > 0.0:
+                add_scaled(work.density[i], variance[j] * b.jacobian[e], work.by_input[j])
 
 
 @inline
@@ -247,8 +264,8 @@ def _transform_and_add(work: NoiseFlow, covariance: Matrix, weight: float, term:
         add_scaled(covariance[i], weight, term[i])
 
 
-@kernel
-def factorise(covariance: Matrix, root: Matrix) -> None:
+@inline
+def _factorise(covariance: Matrix, root: Matrix) -> None:
     """Cholesky's factor, with a zero column for each direction that has no noise of its own."""
     for i in range(len(root)):
         clear(root[i])

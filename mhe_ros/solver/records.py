@@ -155,6 +155,7 @@ class NoiseFlow(Record):
     part: Matrix
     work: Stack
     gain: Vector
+    by_input: Matrix  # Bᵀ
 
 
 class Linearisation(Record):
@@ -296,8 +297,7 @@ class Running(Record):
     settled: Course  # as far as no coming input can change it; at minus infinity before it starts
     ahead: Course  # as far as it was last asked for
     result: Result
-    rows: Matrix
-    covariance: Matrix
+    noise: Matrix  # the part of its covariance that the result's root lacks
 
 
 class Cost(Record):

@@ -10,7 +10,6 @@ from mhe_ros.jit.kernel import inline, kernel
 from mhe_ros.jit.lanes import add_scaled, clear, combine_rows, copy, dot
 from mhe_ros.jit.views import part
 from mhe_ros.solver.intervals import advance
-from mhe_ros.solver.process_noise import factorise
 from mhe_ros.solver.readings import wrapped
 from mhe_ros.solver.records import LARGEST, Course, Problem
 
@@ -96,35 +95,29 @@ def _keep(problem: Problem, course: Course, time: float) -> float:
 
 @inline
 def _report(problem: Problem, elapsed: float) -> bool:
+    """The covariance is left as root · rootᵀ + noise, as few ask for more than its diagonal."""
     running, plant, noise = problem.running, problem.plant, problem.noise
-    start, result, rows, covariance = (
-        running.start,
-        running.result,
-        running.rows,
-        running.covariance,
-    )
-    size = 0.0
+    start, result, size = running.start, running.result, 0.0
     for i in range(plant.ns):
+        root, added = result.root[i], running.noise[i]
+        if i < plant.nx:
+            combine_rows(root, plant.sensitivity[i], start.root)
+            for w in range(plant.ns, plant.nv):
+                add_scaled(root, plant.sensitivity[i, w], noise.disturbance_root[w - plant.ns])
+            of_states = part(added, 0, len(noise.added[i]))
+            copy(of_states, problem.noise_flow.covariance[i])
+            add_scaled(of_states, elapsed, noise.added[i])
+            if not noise.is_carried:
+                add_scaled(of_states, elapsed, noise.carried[i])
+        else:
+            copy(root, start.root[i])
+            added[i] = elapsed * dot(noise.process_root[i], noise.process_root[i])
         value = plant.x[i] if i < plant.nx else start.values[i]
         result.values[i] = wrapped(value) if result.wraps[i] else value
-        if i < plant.nx:
-            combine_rows(rows[i], plant.sensitivity[i], start.root)
-            for w in range(plant.ns, plant.nv):
-                add_scaled(rows[i], plant.sensitivity[i, w], noise.disturbance_root[w - plant.ns])
-            for j in range(i + 1):
-                own = problem.noise_flow.covariance[i, j] if noise.is_carried else 0.0
-                own += elapsed * (noise.added[i, j] + (1 - noise.is_carried) * noise.carried[i, j])
-                covariance[i, j] = dot(rows[i], rows[j]) + own
-        else:
-            copy(rows[i], start.root[i])
-            for j in range(i + 1):
-                covariance[i, j] = dot(rows[i], rows[j])
-            covariance[i, i] += elapsed * dot(noise.process_root[i], noise.process_root[i])
-        result.std[i] = math.sqrt(covariance[i, i])
+        result.std[i] = math.sqrt(dot(root, root) + abs(added[i]))
         size += abs(value) + result.std[i]
     for n in range(len(plant.rotations)):
         if plant.rotations[n, 0] < plant.nx:
             to_vector(part(result.values, plant.rotations[n, 0], 3), base_of(plant, n))
             size += abs(base_of(plant, n)[3])
-    factorise(covariance, result.root)
     return size < LARGEST

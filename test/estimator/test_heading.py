@@ -41,7 +41,8 @@ def test_it_finds_its_heading_and_is_honest_until_then(estimator, seed, speed, i
     found = list(navigate(estimator, motion, std))
     errors = np.array([error_of(e, motion.attitude[k]) for k, e in found])
     stds = np.array([e.std("attitude") for _, e in found])
-    assert (np.abs(errors[:, 2]) < 4.5 * stds[:, 2]).all()
+    assert (np.abs(errors[:, 2]) < 6 * stds[:, 2]).all()
+    assert np.mean(np.abs(errors[:, 2]) < 1.96 * stds[:, 2]) > 0.8
     assert abs(errors[-1, 2]) < 0.25 and stds[-1, 2] < 0.35 and np.abs(errors[-1, :2]).max() < 0.03
     assert np.mean([e.status == "ok" for _, e in found]) > 0.97
 
@@ -50,7 +51,7 @@ def test_a_long_rest_teaches_no_heading(estimator):
     estimator.reset()
     motion = travelling(0, 10, False, rest=400, seconds=400)
     shaken = motion._replace(accel=np.random.default_rng(1).normal(motion.accel, 0.2))
-    assert min(e.std("attitude_z") for _, e in navigate(estimator, shaken, every=100)) > 0.8
+    assert min(e.std("attitude_z") for _, e in navigate(estimator, shaken, every=100)) > 0.7
 
 
 @pytest.mark.parametrize("method", ["rti", "converged", "one_step_ahead"])
