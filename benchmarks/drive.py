@@ -57,7 +57,9 @@ class Outcome(NamedTuple):
 
 def drive(case: str) -> Drive:
     """*Sparse* uses the first fix of each 5 s. *Outage* withholds 10 s of each 30 s."""
-    imu, gnss = (np.loadtxt(FOLDER / f"{n}.csv", delimiter=",", skiprows=1) for n in ("imu", "gnss"))
+    imu, gnss = (
+        np.loadtxt(FOLDER / f"{n}.csv", delimiter=",", skiprows=1) for n in ("imu", "gnss")
+    )
     t = gnss[:, 0]
     is_sparse = np.diff(t // 5, prepend=-1) > 0
     return Drive(imu, gnss, is_sparse if case == "sparse" else (t < _SETTLED) | (t % 30 >= 10))

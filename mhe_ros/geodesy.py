@@ -1,5 +1,6 @@
 """Between latitude, longitude and altitude on WGS 84, and east, north and up from a datum."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ class Datum(NamedTuple):
     latitude: float  # in degrees
     longitude: float
     altitude: float = 0.0
+    yaw: float = 0.0  # of the world's x axis from east, in radians
 
 
 def fault_of(latitude: float, longitude: float) -> str:
@@ -23,10 +25,17 @@ def fault_of(latitude: float, longitude: float) -> str:
 def to_local(fix: Sequence[float], datum: Datum) -> tuple[float, float, float]:
     import pymap3d  # Most models need none.
 
-    return tuple(map(float, pymap3d.geodetic2enu(*fix, *datum)))  # type: ignore[return-value]
+    east, north, up = map(float, pymap3d.geodetic2enu(*fix, *datum[:3]))
+    return (*_turned(east, north, -datum.yaw), up)
 
 
 def to_geodetic(position: Sequence[float], datum: Datum) -> tuple[float, float, float]:
     import pymap3d
 
-    return tuple(map(float, pymap3d.enu2geodetic(*position, *datum)))  # type: ignore[return-value]
+    east, north = _turned(position[0], position[1], datum.yaw)
+    latitude, longitude, altitude = pymap3d.enu2geodetic(east, north, position[2], *datum[:3])
+    return float(latitude), float(longitude), float(altitude)
+
+
+def _turned(x: float, y: float, angle: float) -> tuple[float, float]:
+    return math.cos(angle) * x - math.sin(angle) * y, math.sin(angle) * x + math.cos(angle) * y

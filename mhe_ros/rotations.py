@@ -97,6 +97,16 @@ def from_euler(roll: float, pitch: float, yaw: float) -> list[float]:
     ]
 
 
+def euler_of(quaternion: Sequence[float]) -> list[float]:
+    x, y, z, w = quaternion
+    sine = 2 * (w * y - z * x) / (x * x + y * y + z * z + w * w)
+    return [
+        math.atan2(2 * (w * x + y * z), w * w - x * x - y * y + z * z),
+        math.asin(min(max(sine, -1.0), 1.0)),
+        math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z),
+    ]
+
+
 def spelled_out(vectors: np.ndarray) -> np.ndarray:
     """By row: the quaternion, then roll, pitch and yaw. At a pitch of ±90° the roll is 0."""
     rotations = from_vectors(vectors)

@@ -42,7 +42,9 @@ def positions(imu: np.ndarray, fixes: np.ndarray, is_used: np.ndarray, start: np
         ahead = sums.predict(state, bias)
         if is_node:
             node, drift = node + 1, sums.deltaTij() ** 0.5 * np.repeat([ACCEL_BIAS, GYRO_BIAS], 3)
-            graph.add(gtsam.ImuFactor(X(node - 1), V(node - 1), X(node), V(node), B(node - 1), sums))
+            graph.add(
+                gtsam.ImuFactor(X(node - 1), V(node - 1), X(node), V(node), B(node - 1), sums)
+            )
             still = gtsam.imuBias.ConstantBias()
             graph.add(gtsam.BetweenFactorConstantBias(B(node - 1), B(node), still, spread(*drift)))
             graph.add(gtsam.GPSFactor(X(node), np.array(fix), spread(FIX, FIX, FIX)))
@@ -50,7 +52,10 @@ def positions(imu: np.ndarray, fixes: np.ndarray, is_used: np.ndarray, start: np
                 guess.insert(key(node), value)
             solver.update(graph, guess)
             graph, guess = gtsam.NonlinearFactorGraph(), gtsam.Values()
-            pose, bias = solver.calculateEstimatePose3(X(node)), solver.calculateEstimateConstantBias(B(node))
+            pose, bias = (
+                solver.calculateEstimatePose3(X(node)),
+                solver.calculateEstimateConstantBias(B(node)),
+            )
             ahead = state = gtsam.NavState(pose, solver.calculateEstimateVector(V(node)))
             sums.resetIntegrationAndSetBias(bias)
         found.append(ahead.position())

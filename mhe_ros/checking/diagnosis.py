@@ -132,6 +132,8 @@ def _logged_run(config: Config, logs: Sequence[Path], diagnosis: Diagnosis) -> R
     diagnosis.warnings += [f"'{name}' has no value: {why}." for name, why in unseen.items()]
     for signal, values in zip(config.signals, np.hstack(run[1:3]).T, strict=True):
         times = run.t[~np.isnan(values)]
+        if not len(times) and (signal.constant is not None or signal.name not in unseen):
+            continue
         diagnosis.sources[signal.name] = (
             len(times),
             (len(times) - 1) / np.ptp(times) if len(times) > 1 else math.nan,

@@ -95,6 +95,19 @@ def tune(arguments: Namespace) -> int:
     return 2 if faults else 0
 
 
+def import_(arguments: Namespace) -> int:
+    from mhe_ros.files import replacing
+    from mhe_ros.importing.translation import import_filter
+
+    refuse_overwriting([arguments.output], [arguments.params_file])
+    imported = import_filter(arguments.params_file, arguments.node, dict(arguments.mount))
+    with replacing(arguments.output) as partial:
+        partial.write_text(imported.text, encoding="utf-8")
+    lines = ["".join(c if c.isprintable() else "?" for c in note) for note in imported.notes]
+    printing.say("\n".join([*lines, f"Wrote {arguments.output}."]), arguments.output)
+    return 0
+
+
 def init(arguments: Namespace) -> int:
     from mhe_ros.logs.formats import survey
     from mhe_ros.scaffold import write_scaffold

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import keyword
 import logging
 import math
 import os
@@ -41,6 +42,16 @@ def _assignment(most: int) -> Callable[[str], tuple[str, tuple[float, float]]]:
     return parse
 
 
+def _mount(text: str) -> tuple[str, list[float]]:
+    name, _, right = text.partition("=")
+    with contextlib.suppress(ValueError):
+        if len(numbers := [float(part) for part in right.split(",")]) == 6:
+            return name, numbers
+    raise argparse.ArgumentTypeError(
+        f"expected a name and six numbers, as in imu0=0,0,0.2,0,0,1.57, not '{text}'"
+    )
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("mhe-ros", description="Moving horizon estimation.")
     parser.add_argument("--version", action="version", version=f"mhe-ros {__version__}")
@@ -48,8 +59,8 @@ def build_parser() -> argparse.ArgumentParser:
 
     def command(name: str, job: str, logs: str = "") -> Callable[..., object]:
         sub = subparsers.add_parser(name, help=job, description=job, allow_abbrev=False)
-        sub.set_defaults(run=getattr(commands, name))
-        if name not in ("demo", "init"):
+        sub.set_defaults(run=getattr(commands, name + "_" * keyword.iskeyword(name)))
+        if name not in ("demo", "init", "import"):
             sub.add_argument(
                 "config", metavar="CONFIG", help="a YAML file, or a shipped one's name"
             )
@@ -112,6 +123,19 @@ def build_parser() -> argparse.ArgumentParser:
     add("--samples", type=_whole(20), default=20_000, help="the most to use of each run")
     add("--jobs", type=_whole(1), help=jobs)
     add("--truth", type=Path, metavar="FILE", help="fit for the error and the band against this")
+
+    add = command("import", "Write a configuration from a parameter file of robot_localization.")
+    add("params_file", metavar="EKF.yaml", type=Path)
+    add(*output, type=Path, metavar="CONFIG.yaml", required=True)
+    add("--node", metavar="NAME", help="the filter to take, if the file has several")
+    add(
+        "--mount",
+        type=_mount,
+        action="append",
+        default=[],
+        metavar="SENSOR=X,Y,Z,ROLL,PITCH,YAW",
+        help="a sensor's pose on the body, as for a bag without /tf_static",
+    )
 
     add = command("init", "Write a model file and a configuration to start from.")
     add("name", metavar="NAME", type=Path)

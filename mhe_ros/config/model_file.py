@@ -4,6 +4,7 @@ import importlib
 import sys
 import traceback
 import types
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,13 @@ from mhe_ros.errors import ModelError, suggest
 from mhe_ros.models import BUILT_IN
 
 
-def load_model(reference: str, folder: Path) -> Model:
+def load_model(reference: str, folder: Path, arguments: Mapping[str, Any]) -> Model:
     """`file.py:function` relative to `folder`, `package.module:function`, or a built-in name."""
     if reference in BUILT_IN:
-        return BUILT_IN[reference]()
+        try:
+            return BUILT_IN[reference](**arguments)
+        except TypeError as error:
+            raise ModelError(f"`model_arguments` do not fit: {error}") from None
     place, _, name = reference.rpartition(":")
     if not place:
         raise ModelError(
@@ -28,7 +32,7 @@ def load_model(reference: str, folder: Path) -> Model:
         raise ModelError(f"there is no file {path}; {suggest(path.name, neighbours)}")
     try:
         module = _run_file(path) if path else importlib.import_module(place)
-        model = _function(module, place, name)()
+        model = _function(module, place, name)(**arguments)
     except (Exception, SystemExit) as error:
         raise ModelError(_describe(error, path)) from error
     if not isinstance(model, Model):

@@ -1,7 +1,6 @@
 """From a file or a dict to a validated `Config`."""
 
 import logging
-import math
 import os
 from collections.abc import Mapping
 from dataclasses import replace
@@ -13,12 +12,12 @@ from mhe_ros.config.covariances import correlation_of, parse_covariance, with_di
 from mhe_ros.config.method_choice import conflict_of, parse_method
 from mhe_ros.config.model_file import load_model
 from mhe_ros.config.records import SECONDS_IN, Config, Measurement, Variable
+from mhe_ros.config.robot_keys import parse_datum, parse_rate, parse_set_pose
 from mhe_ros.config.wholes import expand_wholes, shared_levels
 from mhe_ros.declaration.user_model import Model
-from mhe_ros.document.section import Section, as_number
+from mhe_ros.document.section import Section
 from mhe_ros.document.yaml_file import read_yaml
 from mhe_ros.errors import ConfigError, ModelError, suggest
-from mhe_ros.geodesy import Datum, fault_of
 from mhe_ros.jit.views import Matrix
 from mhe_ros.publications.base import Names
 from mhe_ros.publications.registry import parse_publish
@@ -27,7 +26,6 @@ logger = logging.getLogger("mhe_ros")
 
 INTEGRATORS = ("rk4", "midpoint", "implicit_euler", "radau")
 EXPLICIT = INTEGRATORS[:2]
-_HIGHEST_RATE = 10_000
 PROCESS_NOISES = ("propagated", "additive")
 
 
@@ -95,7 +93,7 @@ def parse_config(
         disturbances=with_diagonal(
             disturbances, "std", matrices.get("disturbance"), section, "disturbance"
         ),
-        inputs=variables.parse_inputs(top, model),
+        inputs=variables.parse_inputs(top, model, measurements),
         measurements=with_diagonal(
             measurements, "std", matrices.get("measurement"), section, "measurement"
         ),
@@ -106,15 +104,20 @@ def parse_config(
         jump_limit=_duration(top, "jump_limit", infinite=True),
         max_delay=top.number("max_delay", 0.0, least=0) if top.has("max_delay") else None,
         on_clock_jump=top.choice("on_clock_jump", ("auto", "reset", "keep"), "auto"),
-        rate=_rate(top, model),
-        datum=_datum(top, measurements),
+        rate=parse_rate(top, model),
+        publishes_samples=top.switch("publish_samples", True),
+        predicts_to_now=top.switch("predict_to_now", False),
+        body_frame=(top.text("body_frame") or "base_link").lstrip("/"),
+        set_pose=None,
+        datum=parse_datum(top, measurements),
         shared_levels=shared_levels(top),
         publish=[],
         files=(),
     )
     groups = {name: group for name, (group, _) in config.groups.items()}
     is_geodetic = any(m.source.is_geodetic for m in measurements) or bool(config.datum)
-    config = replace(config, publish=parse_publish(top, Names(config.names, groups, is_geodetic)))
+    names = Names(config.names, groups, is_geodetic)
+    config = replace(config, publish=parse_publish(top, names), set_pose=parse_set_pose(top, names))
     if not top.faults and (conflict := conflict_of(config)):
         top.fault(*conflict)
     top.finish()
@@ -127,38 +130,9 @@ def _duration(top: Section, key: str, infinite: bool = False) -> float | None:
     return top.number(key, 1.0, least=1e-9, infinite=infinite) if top.has(key) else None
 
 
-def _rate(top: Section, model: Model) -> float:
-    given = top.raw("rate")
-    if given == "inputs":
-        if not model.inputs:
-            top.fault("rate", "the model has no inputs; give a number of estimates a second")
-        return math.inf
-    if given is not None and not 0 < as_number(given) <= _HIGHEST_RATE:
-        top.fault("rate", f"expected `inputs`, or above 0 and up to {_HIGHEST_RATE} a second")
-        return 0.0
-    return top.number("rate", 0.0)
-
-
-def _datum(top: Section, measurements: list[Measurement]) -> Datum | None:
-    if (given := top.raw("datum")) is None:
-        return None
-    if isinstance(given, Mapping):
-        section = top.section("datum")
-        numbers = [section.number(k, 0.0 if k == "altitude" else math.nan) for k in Datum._fields]
-    else:
-        numbers = [as_number(v) for v in given] if isinstance(given, list | tuple) else []
-    if len(numbers) not in (2, 3) or not all(map(math.isfinite, numbers)):
-        top.fault("datum", "expected [LATITUDE, LONGITUDE, ALTITUDE], in degrees and metres")
-        return None
-    if fault := fault_of(*numbers[:2]):
-        top.fault("datum", fault)
-    if not (any(m.source.is_geodetic for m in measurements) or top.has("publish")):
-        top.fault("datum", "has no effect, as no source is `geodetic`")
-    return Datum(*numbers)
-
-
 def _model(top: Section, given: Model | None, folder: Path) -> Model:
-    reference = top.text("model")
+    reference, arguments = top.text("model"), top.section("model_arguments")
+    arguments.allow(arguments.data)
     if given is not None:
         if not isinstance(given, Model):
             raise ModelError(f"expected a Model, found {type(given).__name__}")
@@ -168,7 +142,7 @@ def _model(top: Section, given: Model | None, folder: Path) -> Model:
         near = f"; found the key {near_key}" if (near_key := _like_model(top)) else ""
         raise ConfigError(f"{top.origin}: model: missing; give FILE.py:FUNCTION{near}")
     try:
-        model = load_model(reference, folder)
+        model = load_model(reference, folder, {str(k): v for k, v in arguments.data.items()})
         model.check()
     except ModelError as error:
         top.fault("model", str(error))

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from mhe_ros.config.catalogue import METHODS, MethodKind
 from mhe_ros.config.conditions import Condition
+from mhe_ros.config.mounts import Placing
 from mhe_ros.declaration.groups import Group
 from mhe_ros.declaration.user_model import Model
 from mhe_ros.document.range import Range
@@ -48,6 +49,7 @@ class Source:
     variance_field: str | None = None
     is_optional: bool = False
     is_geodetic: bool = False
+    placing: Placing | None = None
     group: Group | None = None  # if the signal is a part of one
     index: int = 0
     of_whole: frozenset[str] = frozenset()  # those of its paths that lead to the whole
@@ -68,6 +70,7 @@ class Input:
     timeout: float | None = None
     fallback: float = 0.0
     sensor: str = ""  # "gyro" or "accelerometer", whose values are checked for plausibility
+    constant: float | None = None  # if it has no source, as a lever arm has none of its own
 
 
 @dataclass(frozen=True)
@@ -106,6 +109,15 @@ class Method:
 
 
 @dataclass(frozen=True)
+class PoseSetting:
+    """The topic on which a pose overrules the estimate."""
+
+    topic: str
+    frame: str
+    pose: dict[str, str]  # as a publication has it
+
+
+@dataclass(frozen=True)
 class Config:
     origin: str  # the file, for messages
     model: Model
@@ -130,6 +142,10 @@ class Config:
     max_delay: float | None
     on_clock_jump: str
     rate: float  # of estimates between samples: 0 for none, and infinite for one at each input
+    publishes_samples: bool
+    predicts_to_now: bool
+    body_frame: str
+    set_pose: PoseSetting | None
     datum: Datum | None
     shared_levels: dict[str, str]  # from the dotted keys of parts to those of their wholes
     publish: list[Publication]
@@ -156,7 +172,7 @@ class Config:
     @property
     def sourced(self) -> list[Input | Measurement]:
         """The signals that come from a log or a topic."""
-        return [*self.inputs, *(m for m in self.measurements if m.constant is None)]
+        return [signal for signal in self.signals if signal.constant is None]
 
     @property
     def groups(self) -> dict[str, tuple[Group, list[int]]]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from mhe_ros.config.conditions import parse_conditions
 from mhe_ros.config.field_path import parse_path
+from mhe_ros.config.mounts import parse_placing
 from mhe_ros.config.records import SECONDS_IN, Source
 from mhe_ros.config.wholes import Part
 from mhe_ros.document.section import Section
@@ -17,7 +18,7 @@ STAMPS = ("header", "receive")
 
 
 def parse_source(entry: Section, name: str, spread_keys: Sequence[str]) -> Source:
-    spreads = {key: entry.text(key) for key in spread_keys}
+    spreads: dict[str, Any] = {key: entry.text(key) for key in spread_keys}
     if spreads.get("std_field") and spreads.get("variance_field"):
         entry.fault("std_field", "give either this or variance_field")
     for key in ("field", "stamp", *spread_keys[1:]):
@@ -42,6 +43,7 @@ def parse_source(entry: Section, name: str, spread_keys: Sequence[str]) -> Sourc
         stamp_unit=stamp_unit,
         valid=entry.limits("valid"),
         qos=entry.choice("qos", ("auto", "best_effort", "reliable", "transient_local"), "auto"),
+        placing=parse_placing(entry),
         is_optional=entry.switch("optional", False),
         is_geodetic=bool(spread_keys) and entry.switch("geodetic", False),
         **spreads,

@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from mhe_ros.config.records import Input, Measurement, Variable
+from mhe_ros.config.mounts import PLACING_KEYS, Mount
+from mhe_ros.config.records import Input, Measurement, Source, Variable
 from mhe_ros.config.source_keys import parse_source
 from mhe_ros.config.wholes import Part
 from mhe_ros.declaration.groups import Group
@@ -21,6 +22,7 @@ SENSORS = ("gyro", "accelerometer")
 _SOURCE_KEYS = (
     *("column", "topic", "field", "where", "scale", "offset", "delay", "stamp", "valid", "qos"),
     *("optional", "geodetic", "std_column", "std_field", "variance_field"),
+    *PLACING_KEYS,
 )
 HOLDS = ("after", "before", "linear")
 
@@ -118,11 +120,46 @@ def parse_disturbances(top: Section, model: Model, std_is_optional: bool) -> lis
     return disturbances
 
 
-def parse_inputs(top: Section, model: Model) -> list[Input]:
+def _lever_arms(top: Section, model: Model, measurements: list[Measurement]) -> dict[str, Input]:
+    """Their inputs. One from /tf_static comes with the first reading, and holds for that too."""
+    placings = {m.source.group.name: m.source.placing for m in measurements if m.source.group}
+    fixes = {m.source.group.name for m in measurements if m.source.is_geodetic and m.source.group}
+    for name in sorted(fixes - model.lever_arms.keys()):
+        if (placing := placings[name]) and placing.mount != Mount():
+            top.fault(
+                "measurements", f"'{name}' has a `mount`, and the model no lever_arm() for it"
+            )
+    inputs = {}
+    for output, name in model.lever_arms.items():
+        placing = placings.get(output)
+        mount = placing.mount if placing else Mount()
+        for part, value in zip(model.groups[name].parts, (mount or Mount()).xyz, strict=True):
+            hold = "after" if mount else "before"
+            inputs[part] = Input(part, value, Source(part), hold=hold, constant=value)
+    return inputs
+
+
+def _constant(entry: Section) -> float | None:
+    if not entry.has("constant"):
+        return None
+    for key in filter(entry.has, _SOURCE_KEYS):
+        entry.fault(key, "a `constant` has no source")
+    return entry.number("constant", 0.0)
+
+
+def parse_inputs(top: Section, model: Model, measurements: list[Measurement]) -> list[Input]:
     inputs, section = [], _section(top, "inputs", model)
+    lever_arms = _lever_arms(top, model, measurements)
     for name in names_of(model.inputs):
+        if name in lever_arms:
+            inputs.append(lever_arms[name])
+            continue
         entry = section.section(name, "{topic: /pump, field: data}")
         initial = entry.number("initial", 0.0) if entry.has("initial") else None
+        if (constant := _constant(entry)) is not None:
+            if initial is not None:
+                entry.fault("initial", "give either this or `constant`")
+            initial = constant
         noise = entry.number("noise", 0.0, least=0) if entry.has("noise") else None
         hold = entry.choice("hold", HOLDS, "after")
         timeout = entry.number("timeout", 1.0, positive=True, infinite=True)
@@ -137,7 +174,7 @@ def parse_inputs(top: Section, model: Model) -> list[Input]:
         sensor = entry.choice("sensor", SENSORS, "")
         if sensor and not (source.group and len(source.group.parts) == 3):
             entry.fault("sensor", "is for a vector of three parts")
-        inputs.append(Input(name, initial, source, noise, hold, limit, fallback, sensor))
+        inputs.append(Input(name, initial, source, noise, hold, limit, fallback, sensor, constant))
     return inputs
 
 
@@ -156,10 +193,6 @@ def parse_measurements(top: Section, model: Model, std_is_optional: bool) -> lis
         loss = entry.choice("loss", list(LOSS_SCALES), "quadratic")
         if entry.has("loss_scale") and not entry.has("loss"):
             entry.fault("loss_scale", "needs `loss: huber` or `loss: cauchy`")
-        is_assumed = entry.has("constant")
-        for key in _SOURCE_KEYS if is_assumed else ():
-            if entry.has(key):
-                entry.fault(key, "a `constant` reading has no source")
         measurements.append(
             Measurement(
                 name,
@@ -171,7 +204,7 @@ def parse_measurements(top: Section, model: Model, std_is_optional: bool) -> lis
                 gate=entry.number("gate", DEFAULT_GATE, positive=True, infinite=True),
                 correlation_time=entry.number("correlation_time", 0.0, least=0),
                 saturates=_saturation(entry, model, name),
-                constant=entry.number("constant", 0.0) if is_assumed else None,
+                constant=_constant(entry),
                 every=entry.number("every", 0.0, least=0),
             )
         )

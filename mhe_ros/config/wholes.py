@@ -56,8 +56,8 @@ def _expand(given: Section, section: Located, group: Group) -> None:
         section.lines = dict.fromkeys(group.parts, section.lines[group.name]) | section.lines
     is_value = not isinstance(whole, Mapping) or (group.is_rotation and set(whole) == {"rpy"})
     if whole is not None and is_value and given.path == "parameters":
-        for part, value in zip(group.parts, _each(given, group.name, whole, group), strict=True):
-            section.setdefault(part, value)
+        for name, value in zip(group.parts, _each(given, group.name, whole, group), strict=True):
+            section.setdefault(name, value)
         return
     entry = given.section(group.name)
     entry.allow(entry.data)
@@ -79,7 +79,7 @@ def _each(entry: Section, key: str, value: Any, group: Group) -> list[Any]:
     count, is_list = len(group.parts), isinstance(value, list | tuple | np.ndarray)
     if group.is_rotation and key in ("initial", "constant", group.name) and value is not None:
         return _rotation_vector(entry, key, value)
-    if not is_list or (group.is_rotation and key == "column"):
+    if not is_list or key == "use" or (group.is_rotation and key == "column"):
         return [value] * count
     if key in _PAIRS and not any(isinstance(pair, list | tuple) for pair in value):
         return [value] * count

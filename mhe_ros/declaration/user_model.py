@@ -37,6 +37,7 @@ class Model:
         self.dynamics: dict[str, ca.SX] = {}
         self.starts: dict[str, ca.SX] = {}
         self.std_factors: dict[str, ca.SX] = {}
+        self.lever_arms: dict[str, str] = {}  # from outputs to the inputs that stand for them
         self.groups: dict[str, Group] = {}  # of symbols
         self.output_groups: dict[str, Group] = {}
         self.rotations: dict[str, turns.Rotation] = {}
@@ -101,6 +102,11 @@ class Model:
     def time(self) -> ca.SX:
         """Seconds since the first sample or input."""
         return self._hide("time", "", [0.0])
+
+    def lever_arm(self, output: str) -> ca.SX:
+        """Where the sensor of that output sits on the body, as its `mount` says. Else zero."""
+        self.lever_arms[output] = f"{output}_lever_arm"
+        return self.input(self.lever_arms[output], "m", axes="xyz")
 
     def lookup(self, x: Any, grid: Sequence[float], values: Any) -> ca.SX:
         """A table, interpolated linearly and held beyond its ends. `values` may be estimated."""
@@ -211,6 +217,8 @@ class Model:
             raise self._checks.error("it has no state")
         if missing := [name for name in names_of(self.states) if name not in self.dynamics]:
             raise self._checks.error(f"no ode() or next() was given for {', '.join(missing)}")
+        for name in self.lever_arms.keys() - self.output_groups.keys():
+            raise self._checks.error(f"lever_arm() names '{name}', which is no vector of outputs")
         if len(self.equations) != len(self.algebraics):
             raise self._checks.error(
                 f"it has {len(self.algebraics)} algebraic states and {len(self.equations)} "

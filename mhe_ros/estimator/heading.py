@@ -121,7 +121,7 @@ class HeadingSearch:
         wide[self._progress.open_heading] = 0
         wide[self._progress.open_heading, -1] = _SPREAD
         root[:] = 0
-        root[:, : self._ns] = np.linalg.qr(wide.T, mode="r").T
+        root[:, : self._ns] = np.transpose(np.linalg.qr(wide.T, mode="r"))
 
     def _evidence(self, guess: _Guess, leader: _Guess) -> float:
         return max(guess.cost - leader.cost - _CHANCE * self._progress.heading_scatter**0.5, 0.0)
@@ -167,5 +167,5 @@ class HeadingSearch:
         changes = [self._solver.rotations.change(leader.values, g.values) for g in guesses]
         root = np.hstack([result.root, np.transpose(changes) * np.sqrt(weights / weights.sum())])
         result.root[:] = 0
-        result.root[:, :ns] = np.linalg.qr(root.T, mode="r").T
+        result.root[:, :ns] = np.transpose(np.linalg.qr(root.T, mode="r"))
         result.std[:ns] = np.linalg.norm(root, axis=1)

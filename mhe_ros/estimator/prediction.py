@@ -28,7 +28,7 @@ class Prediction:
         self._noise = self._running.noise
         self._start: Estimate | None = None
         if self._applies and self._is_always_preferred:
-            assert solver.predict  # Compiles it before the first sample.
+            _ = solver.predict  # Compiles it before the first sample.
 
     def is_preferred(self) -> bool:
         """To a sample without readings, which also takes another step on the whole window."""

@@ -38,8 +38,8 @@ _WORDS = {
     NOT_PROJECTED: "update_rejected: infeasible",
 }
 _ADVICE = {
-    records.TOO_STIFF: "The model is too stiff for the integrator at this step length, so shorter steps are "
-    "taken. Raise `substeps`, or use `integrator: {method: radau}`.",
+    records.TOO_STIFF: "The model is too stiff for the integrator's step, so shorter "
+    "steps are taken. Raise `substeps`, or use `integrator: {method: radau}`.",
     records.MODEL_FAILED: "The model gave no finite value, or its equations had no solution, near "
     "the estimate. The estimator goes on without it there. Bounds that keep the states where the "
     "model is defined will help.",

@@ -1,8 +1,8 @@
 """The compiled model and the work space of its integrators.
 
-Every function reads `argument` = (x, p, w, z, u, hidden, fixed parameters), where p are the estimated
-parameters and w the disturbances. The first three make up the *stage variable*: sensitivities
-are taken with respect to it, and stored as padded rows.
+Every function reads `argument` = (x, p, w, z, u, hidden, fixed parameters), where p are the
+estimated parameters and w the disturbances. The first three make up the *stage variable*:
+sensitivities are taken with respect to it, and stored as padded rows.
 """
 
 from mhe_ros.codegen.function import SparseFunction

@@ -10,6 +10,7 @@ import numpy as np
 
 from mhe_ros.config.records import Config, Input, Measurement
 from mhe_ros.stream.message import Message
+from mhe_ros.stream.static_frames import StaticFrames
 
 _MOST_VALUES = 2000
 
@@ -29,6 +30,7 @@ class Series:
 
 class Log(Protocol):
     path: Path
+    has_frames: bool  # whether it has a /tf_static that the configuration needs
     provides: set[int]  # the `id` of each of the configuration's signals that it has
 
     def __init__(self, path: Path, config: Config) -> None: ...
@@ -47,8 +49,9 @@ class Log(Protocol):
     def lack(self, signal: Input | Measurement) -> str:
         """Why it does not provide that signal."""
 
-    def load(self) -> int:
-        """Check all that can be checked ahead, and return the number of messages."""
+    def load(self, frames: StaticFrames) -> int:
+        """Check all that can be checked ahead, and return the number of messages. All logs of a
+        run are loaded before any is read, and share their `frames`."""
 
     def messages(self, drop: Callable[[str, str], None]) -> Iterator[Message]:
         """`drop` hears the topic and the reason of each one that is unusable."""

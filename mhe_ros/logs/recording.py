@@ -12,6 +12,7 @@ from mhe_ros.errors import DataError
 from mhe_ros.jit.views import Vector
 from mhe_ros.logs.formats import open_log
 from mhe_ros.stream.message import Message, received_at
+from mhe_ros.stream.static_frames import StaticFrames
 
 logger = logging.getLogger("mhe_ros")
 
@@ -32,11 +33,12 @@ class Recording:
         faults += [
             f"{log.path} has no signal of the configuration: {log.lack(config.sourced[-1])}"
             for log in self._logs
-            if not log.provides and not faults
+            if not (log.provides or log.has_frames or faults)
         ]
         if faults:
             raise DataError("\n".join(faults))
-        self.size = sum(log.load() for log in self._logs)
+        frames = StaticFrames(config.body_frame)
+        self.size = sum(log.load(frames) for log in self._logs)
 
     def messages(self, drop: Callable[[str, str], None] = lambda *_: None) -> Iterator[Message]:
         streams = [log.messages(drop) for log in self._logs]

@@ -39,13 +39,13 @@ class Run(NamedTuple):
 def run_of(messages: Iterable[Message], config: Config, most_samples: int) -> Run:
     """The first samples, without those that the node would drop, and with late ones in place."""
     kept, place = list[Message](), SimpleNamespace(datum=config.datum)
+    intake = Intake(config, place, lambda *_: None, False)
 
     def start_over() -> None:
         nonlocal intake
         kept.clear()
         intake = Intake(config, place, lambda *_: None, False)
 
-    intake = Intake(config, place, lambda *_: None, False)
     clocks, samples = Clocks(config, lambda *_: None, start_over), 0
     for message in messages:
         for admitted in [message] if message.received is None else clocks.admit(message):

@@ -36,9 +36,15 @@ class Truth:
         turns = {name: parts for name, (g, parts) in config.groups.items() if g.is_rotation}
         for suffix in (TRUTH_SUFFIX, ""):
             found = {i: table.find(name + suffix) for i, name in enumerate(config.names)}
-            quaternions = {n: c for n in turns if (c := _quaternion_in(table, n, suffix, len(turns)))}
-            found |= {i: _by_compass(table, config, i) for i in found if found[i] is None and not suffix}
-            if (places := {i: place for i, place in found.items() if place is not None}) or quaternions:
+            quaternions = {
+                n: c for n in turns if (c := _quaternion_in(table, n, suffix, len(turns)))
+            }
+            found |= {
+                i: _by_compass(table, config, i) for i in found if found[i] is None and not suffix
+            }
+            if (
+                places := {i: place for i, place in found.items() if place is not None}
+            ) or quaternions:
                 break
         else:
             raise DataError(
@@ -70,7 +76,7 @@ class Truth:
         self._count, self._squares, self._largest, self._inside = np.zeros((4, len(config.names)))
 
     def errors(self, t: Vector, values: Matrix) -> Matrix:
-        """Estimate minus truth, or the turn between them about the world's axes. NaN where there is no truth."""
+        """Estimate minus truth, or the turn between them about the world's axes, or else NaN."""
         errors = np.full(values.shape, np.nan)
         for i, (times, curve) in self._curves.items():
             near = slice(max(times.searchsorted(t.min()) - 1, 0), times.searchsorted(t.max()) + 1)
@@ -80,7 +86,9 @@ class Truth:
         for parts, times, rotations in self._turns:
             if (is_covered := (t > times[0] - 1e-6) & (t < times[-1] + 1e-6)).any():
                 before, share = np.divmod(np.interp(t[is_covered], times, np.arange(len(times))), 1)
-                first, second = (rotations[(before + n).clip(0, len(times) - 1).astype(int)] for n in (0, 1))
+                first, second = (
+                    rotations[(before + n).clip(0, len(times) - 1).astype(int)] for n in (0, 1)
+                )
                 truth = from_vectors((second * first.inv()).as_rotvec() * share[:, None]) * first
                 apart = from_vectors(values[is_covered][:, parts]) * truth.inv()
                 errors[np.ix_(is_covered, parts)] = apart.as_rotvec()

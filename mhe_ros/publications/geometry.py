@@ -42,8 +42,10 @@ def parse_pose(entry: Section, names: Names, is_required: bool = True) -> dict[s
     return slots
 
 
-def parse_twist(entry: Section, names: Names, pose: Mapping[str, str]) -> dict[str, str]:
-    section = entry.section("twist")
+def parse_twist(
+    entry: Section, names: Names, pose: Mapping[str, str], key: str = "twist"
+) -> dict[str, str]:
+    section = entry.section(key)
     slots = parse_slots(section, AXES, names)
     add_vector(section, "linear", names, slots)
     add_vector(section, "angular", names, slots, first=3)

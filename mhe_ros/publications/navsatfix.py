@@ -13,6 +13,7 @@ from mhe_ros.publications.base import (
     required_topic,
 )
 from mhe_ros.publications.geometry import add_vector, covariance_of, parse_frames, values_of
+from mhe_ros.rotations import from_euler, matrix_of
 
 _NO_FIX, _FIX, _COVARIANCE_IS_KNOWN = -1, 0, 3
 
@@ -36,10 +37,12 @@ class NavSatFix(Publication):
         if estimate.datum is None:
             return {"header": header(stamp, self.frame), "status": {"status": _NO_FIX}}
         place = to_geodetic(values_of(self.pose, estimate)[:3], estimate.datum)
+        to_east = matrix_of(from_euler(0, 0, estimate.datum.yaw))
+        covariance = to_east @ covariance_of(self.pose, estimate)[:3, :3] @ to_east.T
         return {
             "header": header(stamp, self.frame),
             "status": {"status": _FIX},
             **dict(zip(("latitude", "longitude", "altitude"), place, strict=True)),
-            "position_covariance": covariance_of(self.pose, estimate)[:3, :3].ravel(),
+            "position_covariance": covariance.ravel(),
             "position_covariance_type": _COVARIANCE_IS_KNOWN,
         }

@@ -1,6 +1,7 @@
 """The `publish` section. A new kind of message is registered here."""
 
 from mhe_ros.document.section import Section
+from mhe_ros.publications.acceleration import Acceleration
 from mhe_ros.publications.base import Names, Publication
 from mhe_ros.publications.float64 import Float64
 from mhe_ros.publications.imu import Imu
@@ -16,6 +17,7 @@ KINDS: dict[str, type[Publication]] = {
     "joint_state": JointState,
     "float64": Float64,
     "tf": Transform,
+    "accel": Acceleration,
     "imu": Imu,
     "navsatfix": NavSatFix,
 }

@@ -26,16 +26,16 @@ class Transform(Publication):
 
     frame: str = ""
     child_frame: str = ""
+    time_offset: int = 0  # nanoseconds that its stamps are ahead
 
     @classmethod
     def parse(cls, entry: Section, names: Names) -> "Transform":
         pose = parse_pose(entry, names)
-        return cls(
-            "/tf", pose, **parse_frames(entry, frame="odom", child_frame="base_link", via="")
-        )
+        frames = parse_frames(entry, frame="odom", child_frame="base_link", via="")
+        return cls("/tf", pose, time_offset=round(1e9 * entry.number("time_offset", 0.0)), **frames)
 
     def content(self, estimate: Estimated, stamp: int) -> Content:
-        stamped = header(stamp, self.frame)
+        stamped = header(stamp + self.time_offset, self.frame)
         return transform_content(stamped, self.child_frame, *pose_of(self.pose, estimate))
 
 

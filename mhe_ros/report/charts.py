@@ -140,7 +140,14 @@ class Charts:
         if len(self._history.truth.t):
             axes.plot(*self._history.truth.first[:, columns].T, "k--", linewidth=0.8, label="truth")
         if len(fixes := self._history.fixes.first):
-            axes.plot(*_as_dots(fixes).T, color="0.45", linewidth=2.5, solid_capstyle="round", label="fixes", zorder=1)
+            axes.plot(
+                *_as_dots(fixes).T,
+                color="0.45",
+                linewidth=2.5,
+                solid_capstyle="round",
+                label="fixes",
+                zorder=1,
+            )
         axes.plot(*points[0], "o", color=_ORANGE, label="start")
         axes.set(xlabel=f"{x} {self._units[x]}", ylabel=f"{y} {self._units[y]}")
         axes.autoscale()
@@ -148,7 +155,9 @@ class Charts:
         if len(spread := self._history.path_spread.first):
             outlines = _ellipses(points, spread)
             axes.add_collection(
-                PolyCollection(outlines, color=_BLUE, alpha=0.2, linewidth=0.5, label="95 % ellipses"),
+                PolyCollection(
+                    outlines, color=_BLUE, alpha=0.2, linewidth=0.5, label="95 % ellipses"
+                ),
                 autolim=False,
             )
         return _svg(axes)

@@ -1,18 +1,19 @@
 """map → odom, as REP 105 asks of a localiser: the estimate, less the odometry's own pose."""
 
 import bisect
+import math
 from collections import deque
 from typing import Any
 
 import numpy as np
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from scipy.spatial.transform import Rotation
 
 from mhe_ros.estimator.results import Estimate
 from mhe_ros.publications.base import Content, header
 from mhe_ros.publications.geometry import pose_of
 from mhe_ros.publications.transform import Transform, transform_content
 from mhe_ros.ros.sources import message_class
+from mhe_ros.rotations import inverse, matrix_of, product, quaternion_of, vector_of
 
 _KEPT = 2000
 # In nanoseconds. Odometry is carried on in a straight line for this long at most.
@@ -45,13 +46,13 @@ class OdometryFrame:
         share = (
             (stamp - start) / max(end - start, 1) if abs(stamp - end) < 10 * (end - start) else 1
         )
-        turn = (Rotation.from_quat(first).inv() * Rotation.from_quat(second)).as_rotvec()
-        odometry = Rotation.from_quat(first) * Rotation.from_rotvec(share * turn)
+        turn = vector_of(product(inverse(first), second))
+        odometry = product(first, quaternion_of([share * part for part in turn]))
         position, quaternion = pose_of(self._publication.pose, estimate)
-        rotation = Rotation.from_quat(quaternion) * odometry.inv()
-        offset = position - rotation.apply(here + share * np.subtract(there, here))
-        stamped = header(stamp, self._publication.frame)
-        return transform_content(stamped, self._publication.via, offset, rotation.as_quat())
+        rotation = product(quaternion, inverse(odometry))
+        offset = position - matrix_of(rotation) @ (here + share * np.subtract(there, here))
+        stamped = header(stamp + self._publication.time_offset, self._publication.frame)
+        return transform_content(stamped, self._publication.via, offset, rotation)
 
     def _on_transforms(self, message: Any) -> None:
         wanted = self._publication.via, self._publication.child_frame
@@ -66,4 +67,4 @@ class OdometryFrame:
             if self._poses and stamp < self._poses[-1][0] - _FURTHEST:
                 self._poses.clear()
             if not self._poses or stamp > self._poses[-1][0]:
-                self._poses.append((stamp, position, rotation))
+                self._poses.append((stamp, position, [v / math.hypot(*rotation) for v in rotation]))

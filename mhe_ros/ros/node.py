@@ -10,8 +10,11 @@ from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.exceptions import ParameterException
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 
+from mhe_ros.config.parse import load_config
+from mhe_ros.config.records import Config
 from mhe_ros.errors import ConfigError, MheError, suggest
 from mhe_ros.estimator.estimator import Estimator
+from mhe_ros.importing.translation import import_filter
 from mhe_ros.ros.services import Services
 from mhe_ros.ros.wiring import Wiring
 
@@ -19,6 +22,8 @@ logger = logging.getLogger("mhe_ros")
 
 PARAMETERS = {
     "config": ("", "The YAML file, or a shipped one's name. It is read on `configure`."),
+    "params_file": ("", "In place of `config`: a parameter file of robot_localization."),
+    "filter": ("", "The node of that file to run, if it has several."),
     "autostart": (True, "Configure and activate without a lifecycle manager."),
     "checkpoint": ("", "The file that ~/save writes, and that `configure` resumes if it exists."),
     "checkpoint_period": (0.0, "Seconds between saves, with one more at exit. 0 is off."),
@@ -91,9 +96,8 @@ class EstimatorNode(LifecycleNode):
     def _configure(self) -> None:
         for name in PARAMETERS:
             _check(name, self.setting(name))
-        if not self.setting("config"):
-            raise ConfigError("Set the parameter `config`, as in --ros-args -p config:=tank.yaml")
-        estimator = Estimator.from_file(Path(self.setting("config")).expanduser())
+        config = self._read_config()
+        estimator = Estimator(config.model, config)
         checkpoint = Path(self.setting("checkpoint")).expanduser()
         if self.setting("checkpoint") and checkpoint.exists():
             estimator.load(checkpoint)
@@ -109,6 +113,20 @@ class EstimatorNode(LifecycleNode):
                 "There is no parameter '%s', so it is ignored; %s", name, suggest(name, known)
             )
 
+    def _read_config(self) -> Config:
+        own, foreign = (Path(self.setting(name)).expanduser() for name in ("config", "params_file"))
+        if bool(self.setting("config")) == bool(self.setting("params_file")):
+            raise ConfigError(
+                "Set the parameter `config`, as in --ros-args -p config:=tank.yaml, or else "
+                "`params_file`"
+            )
+        if self.setting("config"):
+            return load_config(own)
+        imported = import_filter(foreign, self.setting("filter") or None)
+        for note in imported.notes:
+            logger.info("%s", note)
+        return imported.config
+
     def _declare(self, name: str, default: Any, meaning: str) -> None:
         # Typed by hand, so that 1 is as good as 1.0.
         descriptor = ParameterDescriptor(description=meaning, dynamic_typing=True)
@@ -120,10 +138,11 @@ class EstimatorNode(LifecycleNode):
             for name in values.keys() & PARAMETERS:
                 _check(name, values[name])
             if self.wiring:
-                if values.get("config", self.setting("config")) != self.setting("config"):
-                    raise ConfigError(
-                        "`config` is read on configure; deactivate and clean up first"
-                    )
+                for name in values.keys() & {"config", "params_file", "filter"}:
+                    if values[name] != self.setting(name):
+                        raise ConfigError(
+                            f"`{name}` is read on configure; deactivate and clean up first"
+                        )
                 levels = self.wiring.stream.estimator.noise
                 changed = {k: v for k, v in values.items() if k in levels and v != levels[k]}
                 if changed:

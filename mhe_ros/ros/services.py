@@ -1,4 +1,4 @@
-"""~/reset, ~/set_state and ~/save, and the periodic checkpoint."""
+"""~/reset, ~/set_state, ~/save, `set_pose`, and the periodic checkpoint."""
 
 import logging
 import time
@@ -10,6 +10,7 @@ from std_srvs.srv import Trigger
 
 from mhe_ros.errors import DataError, MheError
 from mhe_ros.files import refuse_overwriting
+from mhe_ros.ros.pose_setter import PoseSetter
 from mhe_ros.ros.wiring import STEADY, Wiring
 from mhe_ros.srv import SetState
 
@@ -24,6 +25,8 @@ class Services:
             node.create_service(SetState, "~/set_state", _answering(self._set_state)),
             node.create_service(Trigger, "~/save", _answering(self._save)),
         ]
+        setting = wiring.config.set_pose
+        self._pose_setter = PoseSetter(node, wiring, setting) if setting else None
         period = node.setting("checkpoint_period")
         self._timer = node.create_timer(min(period or 1.0, 1.0), self._save_if_due, clock=STEADY)
         self._saved_at = time.monotonic()
@@ -32,11 +35,14 @@ class Services:
         self._saved_at = -float("inf")
         self._save_if_due()
         self._node.destroy_timer(self._timer)
+        if self._pose_setter:
+            self._pose_setter.close()
         for service in self._services:
             self._node.destroy_service(service)
 
     def _reset(self, request: Any) -> str:
         self._wiring.stream.reset()
+        self._wiring.start_relative_poses_anew()
         return "back at the configured prior"
 
     def _set_state(self, request: Any) -> str:

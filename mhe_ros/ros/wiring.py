@@ -11,6 +11,7 @@ from mhe_ros.errors import DataError, MheError
 from mhe_ros.estimator.estimator import Estimator, inside_of
 from mhe_ros.estimator.results import Estimate, is_between_samples
 from mhe_ros.estimator.status import PREDICTED, words_of
+from mhe_ros.ros.frame_listener import FrameListener
 from mhe_ros.ros.health import Health
 from mhe_ros.ros.publishers import Publishers
 from mhe_ros.ros.receipt_clock import ReceiptClock
@@ -25,6 +26,7 @@ from mhe_ros.stream.message import (
     nanoseconds,
     seconds,
 )
+from mhe_ros.stream.static_frames import NoTransform
 from mhe_ros.stream.stream import Listener, Stream
 
 logger = logging.getLogger("mhe_ros")
@@ -44,7 +46,8 @@ class Wiring(Listener):
     def __init__(self, node: Any, estimator: Estimator) -> None:
         self._node, self.config = node, inside_of(estimator).config
         self.stream = Stream(estimator, self)
-        decoders = decoders_of(self.config, node.resolve_topic_name)
+        self._frames = FrameListener(node, self.config, self._decode_and_push, self.stream.drop)
+        decoders = decoders_of(self.config, node.resolve_topic_name, self._frames.frames)
         self._sources = [
             Source(node, d, self._on_message, self.stream.drop) for d in decoders.values()
         ]
@@ -82,6 +85,7 @@ class Wiring(Listener):
 
     def close(self) -> None:
         self.stop()
+        self._frames.close()
         self._publishers.close()
         self.health.close()
 
@@ -91,15 +95,17 @@ class Wiring(Listener):
             self._timers[0].reset()
 
     def on_estimate(self, estimate: Estimate, stamp: int | None) -> None:
-        if self._pushed_at is not None:
-            self._estimation_time += time.perf_counter() - self._pushed_at
+        took = time.perf_counter() - self._pushed_at if self._pushed_at else 0.0
         stamp = nanoseconds(estimate.t) if stamp is None else stamp
         self._publishers.publish_estimate(estimate, stamp)
         if self._is_predicting or (self.config.rate and is_between_samples(estimate)):
             self.health.predictions += PREDICTED in words_of(estimate.status)
-            self._estimation_time = 0.0
-            return
-        phases = self._preparation_time, self._estimation_time, self._was_prepared
+        elif self.config.publishes_samples:
+            self._note_sample(estimate, stamp, took)
+
+    def _note_sample(self, estimate: Estimate, stamp: int | None, took: float) -> None:
+        stamp = nanoseconds(estimate.t) if stamp is None else stamp
+        phases = self._preparation_time, self._estimation_time + took, self._was_prepared
         self._preparation_time, self._estimation_time, self._was_prepared = 0.0, 0.0, True
         self._publishers.publish_details(estimate, stamp, *phases)
         self.health.note_sample(*phases)
@@ -107,6 +113,8 @@ class Wiring(Listener):
 
     def on_readings(self, message: Message, estimate: Estimate) -> None:
         self.health.note_readings(estimate)
+        if not self.config.publishes_samples and self._pushed_at and message.t == estimate.t:
+            self._note_sample(estimate, message.stamp, time.perf_counter() - self._pushed_at)
 
     def _on_message(self, decoder: Decoder, message: Any, arrival: int) -> None:
         """`arrival` is by the system's clock, in nanoseconds."""
@@ -114,8 +122,17 @@ class Wiring(Listener):
             if (received := self._clock.at_arrival(arrival)) is None:
                 self.stream.drop(decoder.topic, NO_CLOCK)
                 return
+            self._frames.pass_on((decoder, message, received, arrival))
+        except Exception as error:
+            self._survive(error)
+
+    def _decode_and_push(self, decoder: Decoder, message: Any, received: int, arrival: int) -> None:
+        """Raises only NoTransform."""
+        try:
             try:
                 decoded = decoder.decode(message, received, self._clock.is_simulated)
+            except NoTransform:
+                raise
             except DataError:
                 self.stream.drop(decoder.topic, MALFORMED)
                 raise
@@ -123,8 +140,14 @@ class Wiring(Listener):
                 self.stream.drop(decoder.topic, decoder.why_nothing)
             for part in decoded:
                 self._push(part, (time.time_ns() - arrival) / 1e9)
+        except NoTransform:
+            raise
         except Exception as error:
             self._survive(error)
+
+    def start_relative_poses_anew(self) -> None:
+        for source in self._sources:
+            source.decoder.forget_poses()
 
     def _push(self, message: Message, waited: float) -> None:
         if self._clock.is_from_before_jump(message.t):
@@ -160,7 +183,9 @@ class Wiring(Listener):
         now = self._clock.now()
         # While a backlog is worked off, the sensors only seem silent.
         patience = min(_PREDICTION_PERIODS[0], self._timers[1].timer_period_ns / 1e9)
-        if now is not None and time.monotonic() - self._heard_at > patience:
+        if now is not None and (
+            self.config.predicts_to_now or time.monotonic() - self._heard_at > patience
+        ):
             if self.stream.is_waiting:
                 return
             self._is_predicting = True
@@ -183,6 +208,7 @@ class Wiring(Listener):
             self._timers[2].cancel()
 
     def _report(self) -> None:
+        self._frames.work_off()
         for source in self._sources:
             source.connect()
         self.health.publish(has_clock=self._clock.now() is not None)

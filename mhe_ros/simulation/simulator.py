@@ -104,6 +104,8 @@ def input_steps(config: Config, scenario: Scenario) -> Iterator[Vector]:
     given = _by_part(scenario.inputs, config, [u.name for u in config.inputs], "input")
 
     def usual(signal: Input) -> tuple[float, float]:
+        if signal.constant is not None:
+            return signal.constant, signal.constant
         return (0.9 * signal.initial, 1.1 * signal.initial) if signal.initial else (0.0, 1.0)
 
     ranges = np.array([given.get(u.name) or usual(u) for u in config.inputs]).reshape(-1, 2)

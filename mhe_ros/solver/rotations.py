@@ -37,8 +37,9 @@ class Rotations:
         return bool(self.parts)
 
     def values(self, points: Matrix, bases: Matrix) -> Matrix:
-        values, rotation = points.copy(), scipy_rotation().from_quat if self else None
-        for theta, base in self.parts if rotation and len(points) else ():
+        values = points.copy()
+        for theta, base in self.parts if len(points) else ():
+            rotation = scipy_rotation().from_quat
             turned = rotation(chart_quaternions(points[:, theta])) * rotation(bases[:, base].copy())
             values[:, theta] = turned.as_rotvec()
         return values

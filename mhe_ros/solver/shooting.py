@@ -158,7 +158,7 @@ def _linearise_node(problem: Problem, k: int) -> None:
 
 @kernel
 def preview_readings(problem: Problem, k: int) -> None:
-    """Before node k takes the sample's readings: what the model makes of those, and of their stds."""
+    """Before node k takes the sample's readings: what the model makes of them and their stds."""
     plant, sample = problem.plant, problem.sample
     sample.is_previewed = 1
     _linearise_node(problem, k)

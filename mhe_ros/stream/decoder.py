@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +14,9 @@ from mhe_ros.config.topics import topic_of
 from mhe_ros.errors import DataError, suggest
 from mhe_ros.stream.fields import NoEntry, field_names, follow, number_at
 from mhe_ros.stream.message import DISOWNED, NOT_SELECTED, Message, seconds
+from mhe_ros.stream.placed_tap import PlacedTap
 from mhe_ros.stream.senders_word import WIDEST, usable_std
+from mhe_ros.stream.static_frames import StaticFrames
 from mhe_ros.stream.tap import Tap, names_in_sample
 
 logger = logging.getLogger("mhe_ros")
@@ -29,12 +31,14 @@ class _Timing(NamedTuple):
     delay: int
 
 
-def decoders_of(config: Config, resolve: Callable[[str], str]) -> dict[str, "Decoder"]:
+def decoders_of(
+    config: Config, resolve: Callable[[str], str], frames: StaticFrames | None = None
+) -> dict[str, "Decoder"]:
     """By full topic name. `resolve` gives that for a configured one."""
     signals: dict[str, list[Input | Measurement]] = {}
     for signal in config.sourced:
         signals.setdefault(resolve(topic_of(signal)), []).append(signal)
-    return {topic: Decoder(config, topic, group) for topic, group in signals.items()}
+    return {topic: Decoder(config, topic, group, frames) for topic, group in signals.items()}
 
 
 def _nanoseconds_at(message: Any, timing: _Timing) -> int:
@@ -55,7 +59,16 @@ def _nanoseconds_at(message: Any, timing: _Timing) -> int:
 
 
 class Decoder:
-    def __init__(self, config: Config, topic: str, signals: list[Input | Measurement]) -> None:
+    def __init__(
+        self,
+        config: Config,
+        topic: str,
+        signals: list[Input | Measurement],
+        frames: StaticFrames | None = None,
+    ) -> None:
+        self._frames = frames or StaticFrames(config.body_frame)
+        self._placed: dict[Tap, PlacedTap] = {}
+        self._lever_arms: dict[PlacedTap, int] = {}  # the first input of each that /tf_static gives
         self.config, self.topic, self.signals = config, topic, signals
         self.unseen = {signal.name: "no message has had it" for signal in signals}
         self._blank = np.full(len(config.inputs), np.nan), np.full(len(config.measurements), np.nan)
@@ -83,7 +96,7 @@ class Decoder:
             ]
         except DataError as error:
             self.unseen = dict.fromkeys(self.unseen, str(error))
-            raise DataError(f"{self.topic}: {error}") from None
+            raise type(error)(f"{self.topic}: {error}") from None
         return [result for result in decoded if result is not None]
 
     def _learn_type(self, message: Any) -> None:
@@ -100,7 +113,31 @@ class Decoder:
             (self.topic + f" ({taps[0].signal.name})" * (len(timings) > 1), key): taps
             for key, taps in timings.items()
         }
+        self._learn_wholes([tap for taps in timings.values() for tap in taps], message)
         self._type = type(message)
+
+    def _learn_wholes(self, taps: list[Tap], message: Any) -> None:
+        self._placed, self._lever_arms, wholes = {}, {}, dict[tuple[bool, str], PlacedTap]()
+        inputs, lever_arms = [u.name for u in self.config.inputs], self.config.model.lever_arms
+        for tap in taps:
+            if not (tap.source.placing and tap.source.group):
+                continue
+            name = tap.source.group.name
+            if (key := (tap.is_input, name)) not in wholes:
+                try:
+                    if self._is_sample:
+                        raise DataError("a Sample has no frames; name a `topic` and a `field`")
+                    wholes[key] = PlacedTap(tap.signal, message, self._frames, self.topic)
+                except DataError as error:
+                    raise DataError(f"for '{name}', {error}") from None
+                if name in lever_arms and not (tap.is_input or tap.source.placing.mount):
+                    self._lever_arms[wholes[key]] = inputs.index(f"{lever_arms[name]}_x")
+            self._placed[tap] = wholes[key]
+
+    def forget_poses(self) -> None:
+        """What is `relative` starts anew."""
+        for whole in self._placed.values():
+            whole.forget()
 
     def _check_sample(self, message: Any) -> None:
         count = len(message.names)
@@ -122,24 +159,37 @@ class Decoder:
         self, message: Any, received: int, label: str, timing: _Timing, taps: list[Tap]
     ) -> Message | None:
         inputs = readings = stds = None
+        raw = received if timing.stamp == "receive" else _nanoseconds_at(message, timing)
+        placed: dict[PlacedTap, tuple[list[float], list[float], Sequence[float]]] = {}
         for tap in taps:
+            whole, found = self._placed.get(tap), None
             try:
-                found = tap.read(message)
+                if whole is None:
+                    found = tap.read(message)
+                elif whole in placed or tap.selected_entry(message) is not None:
+                    found = math.nan, math.nan
+                if found and tap.is_disowned and tap.is_disowned(message):
+                    self.why_nothing = DISOWNED
+                    if tap.signal.name in self.unseen:
+                        self.unseen[tap.signal.name] = f"it is {DISOWNED}"
+                    continue
+                if found and whole and tap.source.placing:
+                    if whole not in placed:
+                        placed[whole] = whole.read(message, (raw or received) / 1e9)
+                    axis = tap.source.placing.axes[tap.source.index]
+                    found = placed[whole][0][axis], placed[whole][1][axis]
             except NoEntry as error:
                 if tap.signal.name in self.unseen:
                     self.unseen[tap.signal.name] = str(error)
                 continue
             except DataError as error:
-                raise DataError(f"for '{tap.signal.name}', {error}") from None
+                raise type(error)(f"for '{tap.signal.name}', {error}") from None
             if found is None:
-                continue
-            if tap.is_disowned and tap.is_disowned(message):
-                self.why_nothing = DISOWNED
-                if tap.signal.name in self.unseen:
-                    self.unseen[tap.signal.name] = f"it is {DISOWNED}"
                 continue
             if self.unseen:
                 self.unseen.pop(tap.signal.name, None)
+            if whole and math.isnan(found[0]):
+                continue
             value = tap.source.scale * found[0] + tap.source.offset
             if value < tap.source.valid.min or value > tap.source.valid.max:
                 value = math.inf
@@ -154,7 +204,10 @@ class Decoder:
                 stds[tap.place] = min(std, WIDEST)
         if inputs is None and readings is None:
             return None
-        raw = received if timing.stamp == "receive" else _nanoseconds_at(message, timing)
+        for whole, (_, _, lever_arm) in placed.items():
+            if (first := self._lever_arms.get(whole)) is not None:
+                inputs = self._blank[0].copy() if inputs is None else inputs
+                inputs[first : first + 3] = lever_arm
         if_zero = None if raw or timing.stamp == "receive" else received - timing.delay
         is_by_receipt = timing.stamp == "receive" or (self._is_simulated and raw == received)
         stamp, parts = raw - timing.delay, (inputs, readings, stds)

@@ -8,8 +8,9 @@ import numpy as np
 
 from mhe_ros.config.field_path import Step
 from mhe_ros.errors import DataError, suggest
+from mhe_ros.rotations import EULER_ANGLES as ANGLES
+from mhe_ros.rotations import euler_of
 
-ANGLES = ("roll", "pitch", "yaw")
 _MOST_ENTRIES_LISTED = 12
 
 
@@ -112,8 +113,4 @@ def _angle(quaternion: Any, name: str) -> float:
     squares = x * x + y * y + z * z + w * w
     if not 1e-12 < squares < 1e12:
         return math.nan
-    if name == "roll":
-        return math.atan2(2 * (w * x + y * z), w * w - x * x - y * y + z * z)
-    if name == "pitch":
-        return math.asin(min(max(2 * (w * y - z * x) / squares, -1.0), 1.0))
-    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+    return euler_of((x, y, z, w))[ANGLES.index(name)]

@@ -39,21 +39,39 @@ class Intake:
         self._awaited = [] if has_begun else inputs_to_start(config)
         self._imu, self._blank = ImuChecks(config), np.full(len(sensors), np.nan)
         self._read_at, self._assumed_at = [-math.inf] * len(sensors), -math.inf
+        self._has_lever_arms = any(
+            u.constant is not None and u.hold != "after" for u in config.inputs
+        )
+        self._is_sourced = np.array([u.constant is None for u in config.inputs], bool)
+        self._lever_arms: dict[str, bytes] = {}  # the last ones of each topic
+        self._unused = [
+            j
+            for j, m in sensors
+            if m.source.is_geodetic
+            and m.source.placing
+            and not m.source.placing.used[m.source.index]
+        ]
         self.doubts: list[str] = []
         self._doubted: set[str] = set()
-        self.is_needed = bool(
-            self._fixes or self._thinned or self._constants.places or self._awaited
-        ) or any(u.sensor for u in config.inputs)
+        self.is_needed = (
+            bool(self._fixes or self._thinned or self._constants.places or self._awaited)
+            or any(u.sensor for u in config.inputs)
+            or self._has_lever_arms
+        )
 
     def take(self, message: Message) -> Message | None:
         """None if nothing is left of it, which has then been counted."""
         t, readings, reason = message.t, message.readings, THINNED
+        if self._has_lever_arms and message.inputs is not None:
+            message = self._without_known_lever_arms(message, message.inputs)
         if message.inputs is not None and (self._awaited or t >= self._imu.next_time):
             self._note_inputs(t, message.inputs.tolist())
         if readings is not None:
             readings = readings.copy()
             for parts, name in self._fixes:
                 readings[parts] = self._position(readings[parts].tolist(), name)
+            if self._unused:
+                readings[self._unused] = np.nan
             if self._thin(readings, t):
                 readings = None
         if self._awaited:
@@ -79,6 +97,13 @@ class Intake:
     @property
     def awaits_inputs(self) -> bool:
         return bool(self._awaited)
+
+    def _without_known_lever_arms(self, message: Message, inputs: Vector) -> Message:
+        if self._lever_arms.get(message.topic) == (data := inputs.tobytes()):
+            return message._replace(inputs=None)
+        if np.isnan(inputs[self._is_sourced]).all():
+            self._lever_arms[message.topic] = data
+        return message
 
     def _note_inputs(self, t: float, values: list[float]) -> None:
         self._awaited = [j for j in self._awaited if not math.isfinite(values[j])]

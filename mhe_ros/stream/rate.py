@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from mhe_ros.stream.message import nanoseconds, seconds
 
+_NEAR = 1000  # nanoseconds
 _MOST_AT_ONCE = 10_000  # Of a longer silence, only the start is filled.
 
 
@@ -17,10 +18,14 @@ class Ticks:
     def __bool__(self) -> bool:
         return bool(self._period)
 
+    def has(self, t: float) -> bool:
+        """Whether t is one that `between` leaves to its end."""
+        return (nanoseconds(t) + _NEAR) % self._period < 2 * _NEAR
+
     def between(self, start: float, end: float) -> Iterator[tuple[float, int]]:
         """In seconds and in nanoseconds. Rounding cannot tell a tick from an end that is near."""
         first, last = (
-            (nanoseconds(t) + ns) // self._period for t, ns in ((start, 1000), (end, -1000))
+            (nanoseconds(t) + ns) // self._period for t, ns in ((start, _NEAR), (end, -_NEAR))
         )
         for tick in range(first + 1, min(last, first + _MOST_AT_ONCE) + 1):
             yield seconds(stamp := tick * self._period), stamp

@@ -40,6 +40,9 @@ _MOST_PENDING_INPUTS = 2000
 # Going back in time may redo so many entries of the journal for each sample, and so many at once.
 # Beyond that, late messages wait, and then go together.
 _EARNED, _MOST_CREDIT = 30, 20_000
+# Seconds by which estimates at a `rate` may be ahead of the readings: at all, and where they follow
+# the clock of receipt.
+_LONGEST_LEAD, _LONGEST_LAG = 0.5, 5.0
 
 
 class Listener:
@@ -67,6 +70,7 @@ class Stream:
         self._advised: set[str] = set()
         self._rate = self._inside.config.rate
         self._ticks = Ticks(self._rate)
+        self._lead = _LONGEST_LAG if self._inside.config.predicts_to_now else _LONGEST_LEAD
         self._begin()
 
     def _begin(self) -> None:
@@ -74,6 +78,7 @@ class Stream:
         self._silence = Silence(self._inside.config)
         self._companions = Companions(self._inside.config)
         self.intake = Intake(self._inside.config, self._inside, self.drop, bool(self._inside.last))
+        self._unsaid = OK
         self._latest: Message | None = None  # of any kind, if there is a `rate`
         self._newest: Message | None = None  # the last one whose readings made a new sample
         self._heard_at = self._published = self._predicted = -math.inf
@@ -110,7 +115,7 @@ class Stream:
     def release(self) -> None:
         if (estimate := self._waiting) is not None and self._newest:
             self._waiting = None
-            self._publish(estimate, self._newest.stamp)
+            self._publish_sample(estimate, self._newest.stamp)
 
     def finish(self) -> None:
         """No more messages will come."""
@@ -220,17 +225,19 @@ class Stream:
     def _keep_pace(self, message: Message) -> None:
         if self._latest is None or message.t >= self._latest.t:
             self._latest = message
+        if self._inside.config.predicts_to_now:
+            self._tick(received_at(message))
         if message.inputs is None or self.intake.awaits_inputs:
             return
         if self._inside.last is None:
-            self._publish(self.estimator.step(message.t, None), message.stamp)
+            self._publish_sample(self.estimator.step(message.t, None), message.stamp)
         elif not self._ticks and message.t > max(self._inside.newest, self._published):
             self.release()
             self._publish(self._between_samples(message.t), message.stamp)
 
     def _fill_ticks(self, end: float) -> None:
         since = max(self._published, self._inside.newest)
-        if self._predicted - end < self._timeout:  # Else they have run ahead, and are overruled.
+        if self._predicted - end < self._lead:  # Else they have run ahead, and are overruled.
             since = max(since, self._predicted)
         for t, stamp in (
             self._ticks.between(since, end) if self._inside.last and since < end else ()
@@ -243,7 +250,9 @@ class Stream:
         if not (self._latest and self._inside.last):
             return
         end = self._latest.t + now - received_at(self._latest)
-        since = max(self._published, self._predicted, self._inside.newest, end - self._timeout)
+        if self._inside.config.predicts_to_now and abs(now - end) < _LONGEST_LAG:
+            end = max(end, now)
+        since = max(self._published, self._predicted, self._inside.newest, end - _LONGEST_LEAD)
         for t, stamp in self._ticks.between(since, end) if since < end < 1e18 else ():
             self.release()
             self._predicted = t
@@ -252,6 +261,8 @@ class Stream:
     def _between_samples(self, t: float) -> Estimate:
         inside, silent = self._inside, self._silence.overdue(t)
         status = lasting(inside.last.status) if inside.last else OK
+        if self._unsaid != OK:
+            status, self._unsaid = joined(self._unsaid, status), OK
         if self._newest is None or t - self._newest.t > self._timeout:
             status = joined(PREDICTED, status)
         if silent:
@@ -324,7 +335,7 @@ class Stream:
         if message.received is not None and self._companions.open(message.topic, message.t):
             self._waiting = estimate
         else:
-            self._publish(estimate, message.stamp)
+            self._publish_sample(estimate, message.stamp)
         self.listener.on_readings(message, estimate)
 
     def _warn_of_silence(self, names: list[str], t: float) -> None:
@@ -337,10 +348,16 @@ class Stream:
                     advice = " Its last value holds; `timeout` and `fallback` can say otherwise."
                 logger.warning("At t = %.12g: '%s'%s has stopped.%s", t, signal.name, where, advice)
 
+    def _publish_sample(self, estimate: Estimate, stamp: int | None) -> None:
+        if self._inside.config.publishes_samples or self._ticks.has(estimate.t):
+            self._publish(estimate, stamp)
+        elif estimate.status != OK:  # The next estimate tells of it.
+            self._unsaid = joined(self._unsaid, estimate.status)
+
     def _publish(self, estimate: Estimate, stamp: int | None) -> None:
         """A prediction that is only a little ahead stands. One further ahead is overruled."""
         lead = self._predicted - estimate.t
-        near = self._timeout if self._ticks else min(2 * self.interval, self._timeout)
+        near = self._lead if self._ticks else min(2 * self.interval, self._timeout)
         if estimate.t > self._published and not 0 <= lead < near:
             self._published, self._predicted = estimate.t, -math.inf
             self.listener.on_estimate(*self.output_clock.stamped(estimate, stamp))
@@ -361,7 +378,7 @@ class Stream:
         if is_complete or message.t > t:
             self.release()
         if message.t > t:
-            self._publish(at_time(estimate, message.t), message.stamp)
+            self._publish_sample(at_time(estimate, message.t), message.stamp)
         self.listener.on_readings(message, estimate)
         return None
 

@@ -42,14 +42,14 @@ class Tap:
             paths = list(numeric_paths(example))
             raise DataError(f"'{signal.name}' needs a `field`; {suggest(signal.name, paths)}")
         try:
-            self._paths, self._spread = _paths(source, example), _spread_path(source, example)
+            self._paths, self._spread = value_paths(source, example), spread_path(source, example)
         except DataError as error:
             raise DataError(f"for '{signal.name}', {error}") from None
         self.is_disowned = disowning(example, self._paths[0], self._spread)
 
-    def read(self, message: Any) -> tuple[float, float] | None:
-        """The raw value and its std, or None if the message is not about this signal."""
-        entry = None
+    def selected_entry(self, message: Any) -> str | None:
+        """The entry that `where` picks, or an empty name. None if it is not met."""
+        entry: str | None = ""
         for path, wanted in self.conditions:
             found = follow(message, path)
             if is_array(found) and not isinstance(wanted, Range) and isinstance(wanted[0], str):
@@ -57,6 +57,12 @@ class Tap:
                     return None
             elif not _meets(found, wanted):
                 return None
+        return entry
+
+    def read(self, message: Any) -> tuple[float, float] | None:
+        """The raw value and its std, or None if the message is not about this signal."""
+        if (entry := self.selected_entry(message) if self.conditions else "") is None:
+            return None
         if self.names_in_sample:
             try:
                 places = [message.names.index(name) for name in self.names_in_sample]
@@ -75,9 +81,9 @@ class Tap:
         return numbers[0] if len(numbers) == 1 else vector_of(numbers)[self.source.index]
 
 
-def _at_entry(path: Path, entry: str | None) -> Path:
+def _at_entry(path: Path, entry: str) -> Path:
     """`where: {name: elbow}` also picks the entry of the array that the path leads to."""
-    if entry is None or path[-1].entry is not None:
+    if not entry or path[-1].entry is not None:
         return path
     return (*path[:-1], Step(path[-1].field, entry))
 
@@ -108,7 +114,7 @@ def names_in_sample(signal: Input | Measurement) -> list[str]:
     return [f"{source.field or source.group.name}_{end}" for end in ends]
 
 
-def _paths(source: Source, example: Any) -> list[Path]:
+def value_paths(source: Source, example: Any) -> list[Path]:
     """To the value, or to the four of a quaternion. From an entry of an array, a whole goes on."""
     path = parse_path(source.field or "data")
     if not (source.group and "field" in source.of_whole):
@@ -129,7 +135,7 @@ def _paths(source: Source, example: Any) -> list[Path]:
     ]
 
 
-def _spread_path(source: Source, example: Any) -> Path | None:
+def spread_path(source: Source, example: Any) -> Path | None:
     """For a whole, a covariance gives its diagonal, and a vector its parts."""
     key = "std_field" if source.std_field else "variance_field"
     if not (given := getattr(source, key)):

@@ -97,7 +97,9 @@ def good_start(config: Config, run: Run) -> dict[str, float]:
     """The first states as one window sees them. From a poor prior a filter may not recover."""
     samples = max(_HORIZON, _samples_to_find_heading(config, run))
     method = "converged" if samples == _HORIZON else "rti"
-    estimator = Estimator(config.model, with_method(config, method, samples + 1, config.method.starts))
+    estimator = Estimator(
+        config.model, with_method(config, method, samples + 1, config.method.starts)
+    )
     estimates_along(estimator, run.first(samples))
     inside_of(estimator).settle()
     return dict(zip(config.names, estimator.window().x[0].tolist(), strict=False))
@@ -107,7 +109,10 @@ def _samples_to_find_heading(config: Config, run: Run) -> int:
     """With a few more for it to settle. Zero if it is known, or not found soon enough."""
     if not config.model.rotations:
         return 0
-    estimator, done = Estimator(config.model, with_method(config, "rti", 4, config.method.starts)), 0
+    estimator, done = (
+        Estimator(config.model, with_method(config, "rti", 4, config.method.starts)),
+        0,
+    )
     for samples in range(1, min(run.samples, _LONGEST_SEARCH)):
         rows = len(run.first(samples).t)
         estimates_along(estimator, Run(*(part[done:rows] for part in run)))

@@ -22,10 +22,16 @@ def cart(as_vectors):
         m.output("fix", position, axes="xy")
         m.constraint("fence", position, max=[50, 60], axes="xy")
         return m
-    positions, speeds = [m.state(f"position_{a}") for a in "xy"], [m.state(f"speed_{i}") for i in "01"]
+    positions, speeds = (
+        [m.state(f"position_{a}") for a in "xy"],
+        [m.state(f"speed_{i}") for i in "01"],
+    )
     for i, axis in enumerate("xy"):
         m.ode(positions[i], speeds[i])
-        m.ode(speeds[i], m.input(f"push_{axis}") - m.parameter(f"drag_{axis}", 0.1 * (i + 1)) * speeds[i])
+        m.ode(
+            speeds[i],
+            m.input(f"push_{axis}") - m.parameter(f"drag_{axis}", 0.1 * (i + 1)) * speeds[i],
+        )
         m.output(f"fix_{axis}", positions[i])
         m.constraint(f"fence_{axis}", positions[i], max=50 + 10 * i)
     return m
@@ -134,7 +140,9 @@ def test_a_tables_values_are_estimated_along_the_time():
 def test_rotations_as_expressions_are_scipys(vector):
     expected, matrix = Rotation.from_rotvec(vector), rotation_matrix(vector)
     assert_allclose(ca.evalf(matrix), expected.as_matrix(), atol=1e-12)
-    assert_allclose(turns.matrix_of(turns.small_turn(ca.DM(vector))), expected.as_matrix(), atol=1e-7)
+    assert_allclose(
+        turns.matrix_of(turns.small_turn(ca.DM(vector))), expected.as_matrix(), atol=1e-7
+    )
     found = ca.evalf(turns.vector_of(turns.quaternion_of(matrix))).full().ravel()
     assert_allclose(found, vector, atol=1e-9)
     up, north = (ca.SX(expected.inv().apply(v)) for v in ([0, 0, 9.0], [0, 2.0, -4.0]))

@@ -35,7 +35,9 @@ def navigate(estimator, motion, std=0.05, every=25, rows=None, late=0):
     ("speed", "is_in_hand", "rest", "std"),
     [(12, False, 20, 0.05), (20, False, 0, 0.05), (1.4, True, 5, 0.05), (1.4, True, 0, 1.0)],
 )
-def test_it_finds_its_heading_and_is_honest_until_then(estimator, seed, speed, is_in_hand, rest, std):
+def test_it_finds_its_heading_and_is_honest_until_then(
+    estimator, seed, speed, is_in_hand, rest, std
+):
     estimator.reset()
     motion = travelling(seed, speed, is_in_hand, rest, seconds=90)
     found = list(navigate(estimator, motion, std))

@@ -64,7 +64,10 @@ def test_many_turns_about_any_axis_are_scipys(estimator, rate):
         last = estimator.step(k * PERIOD, None, {"gyro": rate})
     expected = Rotation.from_rotvec(np.array(rate) * last.t)
     assert np.abs(error_of(last, expected)).max() < 1e-8
-    assert np.abs(error_of(estimator.predict(last.t + 1), Rotation.from_rotvec(rate) * expected)).max() < 1e-8
+    assert (
+        np.abs(error_of(estimator.predict(last.t + 1), Rotation.from_rotvec(rate) * expected)).max()
+        < 1e-8
+    )
 
 
 def test_the_sign_of_a_quaternion_does_not_matter(estimator):
@@ -120,14 +123,18 @@ def with_camera(estimator, rows, mounting=MOUNTING):
 def test_a_mounting_is_estimated(angle):
     mounting = Rotation.from_rotvec(angle * np.array([0.6, 0, 0.8]))
     parameters = BOTH["parameters"] | {"mounting": {"std": angle}}
-    last = with_camera(Estimator(tumbling(), settings(**BOTH | {"parameters": parameters})), tumble(3), mounting)
+    last = with_camera(
+        Estimator(tumbling(), settings(**BOTH | {"parameters": parameters})), tumble(3), mounting
+    )
     assert (np.abs(error_of(last, mounting, "mounting")) < 3 * last.std("mounting")).all()
     assert last.std("mounting").max() < 0.01
 
 
 @pytest.mark.parametrize("integrator", ["rk4", "midpoint", "radau", None])
 def test_the_jacobians_are_finite_differences_and_casadis(integrator):
-    config = settings(**BOTH, **({"integrator": {"method": integrator, "substeps": 8}} if integrator else {}))
+    config = settings(
+        **BOTH, **({"integrator": {"method": integrator, "substeps": 8}} if integrator else {})
+    )
     estimator = Estimator(tumbling(not integrator), config)
     with_camera(estimator, tumble(4, 2))
     solver = inside_of(estimator).solver

@@ -60,10 +60,10 @@ def test_standard_messages(probe):
 
 
 @pytest.mark.parametrize("via", [None, "odom"])
-def test_transforms(probe, with_tf, via):
+def test_transforms(probe, via):
     from tf2_msgs.msg import TFMessage
 
-    probe.start(robot({"type": "tf", "frame": "map", "via": via, "pose": POSE}), env=with_tf)
+    probe.start(robot({"type": "tf", "frame": "map", "via": via, "pose": POSE}))
     estimates, heard = probe.listen(), probe.listen(TFMessage, "/tf")
     tf, publisher = probe.publisher(TFMessage, "/tf"), probe.publisher()
     odometry = (0, 1)

@@ -45,7 +45,9 @@ def tumble(seed, count=60, speed=3.0, start=None, bias=BIAS):
         if k:
             attitude = attitude * Rotation.from_rotvec(PERIOD * rate)
         reading = Rotation.from_rotvec(random.normal(0, 0.02, 3)) * attitude
-        rows.append((k * PERIOD, attitude, reading, rate + bias + random.normal(0, 0.01, 3) / PERIOD**0.5))
+        rows.append(
+            (k * PERIOD, attitude, reading, rate + bias + random.normal(0, 0.01, 3) / PERIOD**0.5)
+        )
     return rows
 
 

@@ -17,9 +17,10 @@ from mhe_ros.logs.bags.message_types import deserialiser_of
 from mhe_ros.logs.bags.simulated_time import CLOCK, SimulatedTime
 from mhe_ros.logs.bags.storage import Bag, is_bag
 from mhe_ros.logs.base import Series, series_of
-from mhe_ros.stream.decoder import SAMPLE_TYPE, decoders_of
+from mhe_ros.stream.decoder import SAMPLE_TYPE, Decoder, decoders_of
 from mhe_ros.stream.fields import number_at, numeric_paths
 from mhe_ros.stream.message import MALFORMED, Message
+from mhe_ros.stream.static_frames import TF_STATIC, StaticFrames, needs_static_frames
 
 logger = logging.getLogger("mhe_ros")
 
@@ -34,14 +35,21 @@ class BagLog:
         self._counts: Counter[str] = Counter()
         for channel, count in self._bag.counts.items():
             self._counts[channel.topic] += count
-        # ROS 1 bags may name a topic without its slash.
-        decoders = decoders_of(config, full_name)
-        self._decoders = {
-            topic: decoders[full_name(topic)]
+        self._config = config
+        self._decoders = self._decoders_with(None)
+        self._frame_topics = [
+            t for t, n in self._counts.items() if n and full_name(t).endswith(TF_STATIC)
+        ]
+        self.has_frames = bool(self._frame_topics) and needs_static_frames(config)
+        self.provides = {id(s) for decoder in self._decoders.values() for s in decoder.signals}
+
+    def _decoders_with(self, frames: StaticFrames | None) -> dict[str, Decoder]:
+        decoders = decoders_of(self._config, full_name, frames)
+        return {
+            topic: decoders[full_name(topic)]  # ROS 1 bags may name a topic without its slash.
             for topic, count in self._counts.items()
             if count and full_name(topic) in decoders
         }
-        self.provides = {id(s) for decoder in self._decoders.values() for s in decoder.signals}
 
     @staticmethod
     def recognises(path: Path) -> bool:
@@ -93,8 +101,19 @@ class BagLog:
             hint = f"; try {option if is_relative else f'--remap {topic}:={alike[0]}'}"
         return f"{self.path} has {fault}; its topics are {', '.join(present) or 'all empty'}{hint}"
 
-    def load(self) -> int:
-        """Check the types, and return the number of messages."""
+    def load(self, frames: StaticFrames) -> int:
+        """Check the types, read the static frames, and return the number of messages."""
+        self._decoders = self._decoders_with(frames)
+        # A namespaced robot may have a /tf_static of its own.
+        own = full_name(TF_STATIC[1:], self._config.node)
+        topics = [t for t in self._frame_topics if full_name(t) == own] or [
+            t
+            for t in self._frame_topics
+            if full_name(t) == TF_STATIC or len(self._frame_topics) == 1
+        ]
+        for channel, _, data in self._bag.records(topics) if self.has_frames and topics else ():
+            with contextlib.suppress(Exception):  # Its transforms are then named as missing.
+                frames.add(deserialiser_of(channel)(data))
         for channel, count in self._bag.counts.items():
             if count and channel.topic in self._decoders:
                 deserialiser_of(channel)

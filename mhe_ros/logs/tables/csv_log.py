@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from mhe_ros.config.conditions import Condition, in_words
-from mhe_ros.config.records import Config, Input, Measurement
+from mhe_ros.config.mounts import ALONG, Mount
+from mhe_ros.config.records import Config, Input, Measurement, Source
 from mhe_ros.config.topics import topic_of
 from mhe_ros.document.range import Range
 from mhe_ros.document.section import as_number
@@ -22,9 +23,10 @@ from mhe_ros.logs.tables.layout import Table
 from mhe_ros.logs.tables.spool import Spool
 from mhe_ros.logs.tables.time_column import TIME_NAMES, find_time_column
 from mhe_ros.logs.tables.timed_rows import Block, Timing, read_blocks
-from mhe_ros.rotations import vectors_of
+from mhe_ros.rotations import from_vectors, scipy_rotation, vectors_of
 from mhe_ros.stream.message import Message, rows_with_values
 from mhe_ros.stream.senders_word import WIDEST, usable_std
+from mhe_ros.stream.static_frames import StaticFrames
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,8 @@ class _Tap:
 
 class CsvLog:
     """A row is a sample if the file has a column of readings, even where its cells are empty."""
+
+    has_frames = False
 
     def __init__(self, path: Path, config: Config) -> None:
         self.path, self._config = path, config
@@ -94,7 +98,7 @@ class CsvLog:
             f"({suggest(column, table.names)})"
         )
 
-    def load(self) -> int:
+    def load(self, frames: StaticFrames) -> int:
         """Read and check the whole file, and return the number of messages."""
         places = [place for tap in self._taps for place in (*tap.places, tap.std_place)]
         places += [p for tap in self._taps for p, c in tap.conditions.items() if _is_numeric(c)]
@@ -118,6 +122,8 @@ class CsvLog:
         else:
             return None
         source = signal.source
+        if source.placing:
+            places = self._places_to_turn(signal, places)
         return _Tap(
             signal,
             slot,
@@ -125,6 +131,30 @@ class CsvLog:
             self._require(source.std_column, signal) if source.std_column else None,
             {self._require(name, signal): value for name, value in source.where.items()},
         )
+
+    def _places_to_turn(self, signal: Input | Measurement, own: tuple[int, ...]) -> tuple[int, ...]:
+        """Those of the whole vector, which a `mount` mixes."""
+        source, placing = signal.source, signal.source.placing
+        assert placing and source.group
+        needs_messages = (
+            placing.is_relative or placing.is_differential or placing.is_without_gravity
+        )
+        if (
+            placing.mount is None
+            or needs_messages
+            or (source.std_column and placing.mount != Mount())
+        ):
+            raise DataError(
+                f"{self.path}: '{source.group.name}' is from a table, for which a `mount` has to "
+                "be {xyz: […], rpy: […]}, with no `relative`, `differential`, `without_gravity` "
+                "or `std_column`"
+            )
+        if source.quaternion_columns or source.is_geodetic or placing.mount.quaternion[3] == 1:
+            return own
+        parts = [s for s in self._config.signals if s.source.group is source.group]
+        if len(parts) != 3:
+            raise DataError(f"{self.path}: to be turned, '{source.group.name}' needs three parts")
+        return tuple(self._require(part.source.column, signal) for part in parts)
 
     def _require(self, name: str, signal: Input | Measurement) -> int:
         place = self._table.find(name)
@@ -147,8 +177,7 @@ class CsvLog:
         is_sparse = "__time" in self._table.names or self._config.rate
         for tap in [tap for tap in self._taps if tap.signal.source.delay == delay]:
             source, selected = tap.signal.source, _selected(block, tap)
-            raw = np.column_stack([block.numbers[place] for place in tap.places])
-            raw = vectors_of(raw)[:, source.index] if source.quaternion_columns else raw[:, 0]
+            raw = _raw_values(source, np.column_stack([block.numbers[p] for p in tap.places]))
             with np.errstate(over="ignore"):
                 values = source.scale * raw + source.offset
             values[(values < source.valid.min) | (values > source.valid.max)] = np.inf
@@ -179,6 +208,28 @@ class CsvLog:
                     readings[k] if is_sample else None,
                     stds[k] if has_stds[k] else None,
                 )
+
+
+def _raw_values(source: Source, cells: np.ndarray) -> np.ndarray:
+    placing = source.placing
+    turn = (
+        scipy_rotation().from_quat(placing.mount.quaternion) if placing and placing.mount else None
+    )
+    if source.quaternion_columns:
+        vectors = vectors_of(cells)
+        if turn is not None and (known := np.isfinite(vectors).all(axis=1)).any():
+            vectors[known] = (from_vectors(vectors[known]) * turn.inv()).as_rotvec()
+        return vectors[:, source.index]
+    if placing is None or turn is None or source.is_geodetic:
+        return cells[:, 0]
+    row = turn.as_matrix()[placing.axes[source.index]]
+    if not np.abs(row) @ placing.used > ALONG:
+        return cells[:, 0] * np.nan
+    return (
+        cells[:, 0]
+        if cells.shape[1] == 1
+        else cells[:, np.abs(row) > 1e-9] @ row[np.abs(row) > 1e-9]
+    )
 
 
 def _spellings(signal: Input | Measurement) -> list[tuple[str, ...]]:
