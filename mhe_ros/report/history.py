@@ -85,7 +85,7 @@ class History:
                 rotations = from_vectors(values[known][:, parts])
                 if change is not None:
                     rotations = from_vectors(change[known][:, parts]) * rotations
-                shown[np.ix_(np.flatnonzero(known), parts)] = spelled_out(rotations.as_rotvec())[
+                shown[np.flatnonzero(known)[:, None], parts] = spelled_out(rotations.as_rotvec())[
                     :, 4:
                 ]
         return shown
