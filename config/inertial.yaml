@@ -1,7 +1,7 @@
 # An IMU and a GNSS receiver, from CSV columns or from sensor_msgs/Imu and NavSatFix. It levels
 # itself, and finds its heading once it moves. The position is from the first fix.
 model: inertial
-horizon: 3
+horizon: 4
 rate: inputs
 integrator: {method: midpoint, substeps: 1}
 arrival: qr  # The model has no parameter that scales a state, so it needs no correction.

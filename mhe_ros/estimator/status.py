@@ -38,8 +38,8 @@ _WORDS = {
     NOT_PROJECTED: "update_rejected: infeasible",
 }
 _ADVICE = {
-    records.TOO_STIFF: "The model is too stiff for the integrator's step, so shorter "
-    "steps are taken. Raise `substeps`, or use `integrator: {method: radau}`.",
+    records.TOO_STIFF: "The model is too stiff for {integrator} at this step, so shorter "
+    "steps are taken. Raise `substeps`, or use `integrator: {{method: radau}}`.",
     records.MODEL_FAILED: "The model gave no finite value, or its equations had no solution, near "
     "the estimate. The estimator goes on without it there. Bounds that keep the states where the "
     "model is defined will help.",
@@ -70,8 +70,12 @@ def lasting(status: str) -> str:
 
 
 def joined(first: str, second: str) -> str:
-    parts = dict.fromkeys(part for part in f"{first}; {second}".split("; ") if part != OK)
-    return "; ".join(parts) or OK
+    """Each word once, with all the names that it concerns."""
+    names: dict[str, dict[str, None]] = {}
+    for word, _, listed in (part.partition(": ") for part in f"{first}; {second}".split("; ")):
+        if word != OK:
+            names.setdefault(word, {}).update(dict.fromkeys(listed.split(", ") if listed else ()))
+    return "; ".join(f"{w}: {', '.join(n)}" if n else w for w, n in names.items()) or OK
 
 
 class StatusWriter:
@@ -81,7 +85,7 @@ class StatusWriter:
         self._problem = problem
         self._sensors = [m.name for m in config.measurements]
         self._limits = [limit.label for limit in limits_of(config)]
-        self._advice = dict(_ADVICE)
+        self._advice = {f: text.format(integrator=config.integrator) for f, text in _ADVICE.items()}
 
     def describe(self, flags: int, t: float, node: int) -> str:
         """`node` is the one that got readings."""

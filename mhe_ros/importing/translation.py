@@ -17,23 +17,8 @@ from mhe_ros.importing.sensors import FROM_NAVSAT, IN_PLANE, Sensors, World, sen
 
 _NAMES = ("position", "attitude", "velocity", "turn_rate", "acceleration")
 # robot_localization's own defaults, as variances.
-_PROCESS = [
-    0.05,
-    0.05,
-    0.06,
-    0.03,
-    0.03,
-    0.06,
-    0.025,
-    0.025,
-    0.04,
-    0.01,
-    0.01,
-    0.02,
-    0.01,
-    0.01,
-    0.015,
-]
+_ON_POSE = [0.05, 0.05, 0.06, 0.03, 0.03, 0.06]
+_PROCESS = [*_ON_POSE, 0.025, 0.025, 0.04, 0.01, 0.01, 0.02, 0.01, 0.01, 0.015]
 _INITIAL = [1e-9] * STATES
 # It takes its first reading as the state, which a wide prior does too.
 _UNKNOWN = np.repeat([1e4, 3.0, 3.0, 3.0, 3.0], 3)
@@ -186,6 +171,10 @@ def _states(keys: ForeignKeys, sensors: Sensors, is_flat: bool, is_dynamic: bool
     yield "  # Limits on the speeds:"
     yield "  # velocity_x: {min: -0.5, max: 1.5}"
     yield "  # turn_rate_z: {min: -2, max: 2}"
+    if not is_dynamic and "process" not in matrices:
+        yield "  # With the sensors' errors estimated, the pose needs little noise of its own:"
+        yield from (f"  # position_{axis}: {{noise: 0.01}}" for axis in "xy")
+        yield "  # attitude_z: {noise: 0.002}"
     if is_dynamic:
         yield "inputs:\n" + entry("slip", {"constant": 0, "noise": slip}, "  ")
     if matrices:

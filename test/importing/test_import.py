@@ -51,7 +51,7 @@ def position_errors(found, t, position):
 def test_every_form_of_file_gives_the_same(tmp_path, layout):
     text = import_filter(write_yaml(tmp_path / "a.yaml", layout(WHEELS | FLAT))).text
     expected = import_filter(ekf_file(tmp_path / "b.yaml", **WHEELS, **FLAT)).text
-    assert text.splitlines()[1:] == expected.splitlines()[1:] and len(text.splitlines()) < 65
+    assert text.splitlines()[1:] == expected.splitlines()[1:] and len(text.splitlines()) < 70
 
 
 def test_no_key_is_ignored_in_silence(cli):
@@ -151,7 +151,7 @@ def test_sensors_on_a_chain_of_frames_are_turned_into_the_body(cli, is_flat):
     assert_allclose(np.diff(found["time"]), 0.05, atol=1e-6)
     assert_allclose(found["turn_rate_z"], rate, atol=0.01)
     assert (
-        np.abs(found["position_z"]).max() < 0.02
+        np.abs(found["position_z"]).max() < (1e-9 if is_flat else 0.01 * t[-1])
         and np.abs(found["acceleration_y"][20:]).max() < 0.05
     )
 
@@ -259,13 +259,14 @@ def test_estimating_the_sensors_errors_halves_the_drift_in_an_outage(cli):
         others={"navsat_transform": navsat}, **WHEELS, **GYRO, **GNSS, two_d_mode=True, frequency=2
     )
     before = position_errors(replayed(cli, bag), t, position)[-1]
-    text = re.sub(r"# (\w+_(bias|scale):)", r"\1", Path("config.yaml").read_text())
-    Path("on.yaml").write_text(text)
-    cli("replay", "on.yaml", bag, "-o", "out.csv")
-    found = read_csv("out.csv")
-    after = position_errors(found, t, position)[-1]
-    print(f"drift {before:.2f} m, and {after:.2f} m with the parameters")
-    assert after < before / 2 and found["imu0_bias_z"][-1] == pytest.approx(0.015, abs=0.003)
+    text, drifts = Path("config.yaml").read_text(), [before]
+    for offered in (r"\w+: \{noise", r"\w+_(bias|scale):"):
+        Path("on.yaml").write_text(text := re.sub(f"# ({offered})", r"\1", text))
+        cli("replay", "on.yaml", bag, "-o", "out.csv")
+        drifts.append(position_errors(found := read_csv("out.csv"), t, position)[-1])
+    print("drift in m as imported, with less noise, and with the parameters too:", drifts)
+    assert drifts[2] < min(drifts[:2]) / 2
+    assert found["imu0_bias_z"][-1] == pytest.approx(0.015, abs=0.003)
 
 
 def test_tune_works_on_an_imported_file(cli):
