@@ -9,6 +9,7 @@ from mhe_ros.stream.message import Message, nanoseconds, received_at, seconds
 
 TOLERANCE = 0.5  # seconds that jitter may explain
 _OFFSET_LASTS = 5.0
+_NEAR_HOME = TOLERANCE / 5
 _ORDERLY = 30  # messages
 _LEAST_APART = 1000  # nanoseconds. A float of seconds since 1970 still tells them apart.
 _DISAGREEMENT = 0.25
@@ -23,6 +24,7 @@ class TopicClock:
         self.hint = 0  # the step that another topic's shift has just taken
         # Stamp minus receipt of its promptest messages, in this stretch and in the one before.
         self._offsets, self._stretch_end = [-math.inf, -math.inf], -math.inf
+        self._home = math.inf  # its offset before it first took a shift
         self._tick: Message | None = None  # the first message of a coarse clock's present tick
         self._in_tick, self._spacing, self._room = 0, 0, 0
         # A run of stamps that do not fit, with their side, and how many of them are dealt with.
@@ -85,10 +87,17 @@ class TopicClock:
             return nanoseconds(newest - received - lead if is_paced else newest - last.t)
         if is_paced and received_at(first) >= self.received:
             latest = self.t - self.received  # After a pause, the promptest ones are from before it.
-            return nanoseconds((self.offset if self.offset - latest < TOLERANCE else latest) - lead)
+            offset = self.offset if self.offset - latest < TOLERANCE else latest
+            # Each shift is off by some jitter. Going back to the first offset, that never adds up.
+            return nanoseconds((self._home if self._is_near_home(offset) else offset) - lead)
         return nanoseconds(newest - last.t if self.is_alone else self.t + self.step - first.t)
 
+    def _is_near_home(self, offset: float) -> bool:
+        return abs(offset - self._home) < _NEAR_HOME
+
     def take_shift(self, shift: int) -> None:
+        if self.count >= 3 and math.isfinite(self.offset) and not self._is_near_home(self.offset):
+            self._home = self.offset
         self.shift, self.hint, self._offsets = shift, 0, [-math.inf, -math.inf]
         if self.count < 3:  # Its first stamps may have been the wrong ones.
             self.t, self.step, self._stretch_end = -math.inf, 0.0, -math.inf
