@@ -13,6 +13,8 @@ OBJECTIVES = ("sum", "mix", "max")
 LONGEST_HORIZON = 10_000
 # The exact Hessian is dense in (horizon + 1) · (states + parameters + disturbances).
 MOST_HESSIAN_ROWS = 3000
+# Among more states, a few draws find no other minimum, and would hold up the start for minutes.
+_MOST_SEARCHED = 50
 
 # What a method lacks if it does not take the key.
 _LACKS = {
@@ -23,7 +25,7 @@ _LACKS = {
 }
 
 
-def parse_method(top: Section) -> Method:
+def parse_method(top: Section, states: int) -> Method:
     name = top.choice("method", list(METHODS), "rti")
     kind = METHODS[name]
     for key, lack in _LACKS.items():
@@ -58,7 +60,7 @@ def parse_method(top: Section) -> Method:
         name=name,
         arrival=arrival,
         horizon=horizon,
-        starts=top.integer("starts", 8, 1, 1000),
+        starts=top.integer("starts", 8 if states <= _MOST_SEARCHED else 1, 1, 1000),
         tolerance=top.number("tolerance", 1e-7, positive=True),
         max_iterations=top.integer("max_iterations", 100, 1, 100_000),
         time_limit=top.number("time_limit", math.inf, positive=True, infinite=True),

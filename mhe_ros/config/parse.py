@@ -80,7 +80,7 @@ def parse_config(
     config = Config(
         origin=origin,
         model=model,
-        method=parse_method(top),
+        method=parse_method(top, len(model.states)),
         period=_duration(top, "period"),
         integrator=integrator,
         substeps=substeps or (2 if integrator in EXPLICIT else 1),

@@ -8,8 +8,8 @@ import numpy as np
 
 from mhe_ros.jit.address_table import Record
 from mhe_ros.jit.kernel import inline, kernel
-from mhe_ros.jit.lanes import add_scaled, lanes, set_scaled
-from mhe_ros.jit.views import Ints, Matrix
+from mhe_ros.jit.lanes import LANES, add_rows, add_scaled, lanes, set_scaled
+from mhe_ros.jit.views import Ints, Matrix, part, rows_from
 
 
 class Banded(Record):
@@ -24,7 +24,7 @@ class Banded(Record):
 def banded(size: int, half_width: int) -> Banded:
     return Banded(
         half_width=half_width,
-        band=np.zeros((size, 3 * half_width + 1)),
+        band=np.zeros((size, 3 * half_width + LANES)),
         pivot=np.zeros(size),
         reach=np.zeros(size),
     )
@@ -62,13 +62,12 @@ def factorise(matrix: Banded) -> bool:
             reach[j], reach[best] = reach[best], max(reach[j], best)
         if not 0.0 < abs(band[j, half]) < np.inf:
             return False
-        inverse = 1.0 / band[j, half]
+        inverse, rest = 1.0 / band[j, half], part(band[j], half + 1, reach[j] - j + LANES - 1)
         for i in range(j + 1, end):
             at = j - i + half
             if band[i, at] != 0.0:
                 factor = band[i, at] = band[i, at] * inverse
-                for c in range(1, reach[j] - j + 1):
-                    band[i, at + c] -= factor * band[j, half + c]
+                add_scaled(part(band[i], at + 1, len(rest)), -factor, rest)
                 reach[i] = max(reach[i], reach[j])
     return True
 
@@ -86,7 +85,6 @@ def solve(matrix: Banded, rows: Matrix) -> None:
             if band[i, j - i + half] != 0.0:
                 add_scaled(rows[i], -band[i, j - i + half], rows[j])
     for j in range(len(band) - 1, -1, -1):
-        for c in range(1, matrix.reach[j] - j + 1):
-            if band[j, half + c] != 0.0:
-                add_scaled(rows[j], -band[j, half + c], rows[j + c])
+        count = matrix.reach[j] - j
+        add_rows(rows[j], -1.0, part(band[j], half + 1, count), rows_from(rows, j + 1), count)
         set_scaled(rows[j], 1.0 / band[j, half], rows[j])

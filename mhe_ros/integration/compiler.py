@@ -16,6 +16,7 @@ from mhe_ros.jit.lanes import LANES, padded, zeros
 from mhe_ros.jit.views import IntMatrix, Matrix, Vector
 
 RADAU_POINTS = {"implicit_euler": [1.0], "radau": [0.4 - 0.1 * 6**0.5, 0.4 + 0.1 * 6**0.5, 1.0]}
+_NARROW = 16  # With no more states, a band saves nothing.
 
 
 def compile_plant(
@@ -84,6 +85,8 @@ def compile_plant(
         x=zeros(nx),
         sensitivity=sensitivity,
         z=zeros(nz),
+        half_width=_half_width(dynamics[:nx], x) if nx > _NARROW and not len(rotations) else nx,
+        reach=nx,
         stage_x=zeros(2, nx),
         stage_sensitivity=stage_sensitivity,
         points=np.array(points, float),
@@ -92,6 +95,11 @@ def compile_plant(
         algebraic=_newton(g, z, 1, nv, typical[nx:]),
         **functions,
     )
+
+
+def _half_width(rates: ca.SX, x: ca.SX) -> int:
+    rows, columns = ca.jacobian_sparsity(rates, x).get_triplet()
+    return int(np.abs(np.subtract(rows, columns)).max(initial=0))
 
 
 def _rotations(

@@ -2,15 +2,26 @@
 
 import math
 
-from mhe_ros.codegen.function import evaluate
+from mhe_ros.codegen.function import SparseFunction, evaluate
 from mhe_ros.integration.workspace import Plant, advance_inputs
 from mhe_ros.jit.kernel import inline, kernel
-from mhe_ros.jit.lanes import add_scaled, clear, copy, lanes, splat
+from mhe_ros.jit.lanes import LANES, add_scaled, clear, copy, lanes, splat
 
 # The largest step · |eigenvalue| at which RK4 is stable, on the real and imaginary axes.
 RK4_STABILITY_LIMIT = 2.83
 MIDPOINT_STABILITY_LIMIT = 2.0  # on the real axis
 _POWER_ITERATIONS = 24
+
+
+@inline
+def start_sensitivity(plant: Plant) -> None:
+    plant.reach = 0
+    for i in range(plant.nx):
+        clear(plant.sensitivity[i])
+        plant.sensitivity[i, i] = 1.0
+        if plant.half_width < plant.nx:  # The stages are read beyond where they are written.
+            clear(plant.stage_sensitivity[1, i])
+            clear(plant.stage_sensitivity[2, i])
 
 
 @kernel
@@ -83,9 +94,14 @@ def _runge_kutta_stage(plant: Plant, source: int, target: int, weight: float, ah
     evaluate(f)
     stage, result = lanes(plant.stage_sensitivity), lanes(plant.sensitivity)
     start, here, there = stage[0], stage[source], stage[target]
+    reach = plant.reach = min(plant.reach + plant.half_width, plant.nx)
     for i in range(plant.nx):
         plant.x[i] += weight * f.value[i]
         plant.argument[i] = plant.stage_x[0, i] + ahead * f.value[i]
+    if plant.half_width < plant.nx:
+        _advance_band(plant, source, target, weight, ahead, reach)
+        return
+    for i in range(plant.nx):
         first, end = f.row_start[i], f.row_start[i + 1]
         for c in range(len(result[i])):
             slope = splat(0.0)
@@ -93,6 +109,36 @@ def _runge_kutta_stage(plant: Plant, source: int, target: int, weight: float, ah
                 slope += splat(f.jacobian[e]) * here[f.column[e], c]
             result[i, c] += splat(weight) * slope
             there[i, c] = start[i, c] + splat(ahead) * slope
+
+
+@kernel
+def _advance_band(
+    plant: Plant, source: int, target: int, weight: float, ahead: float, reach: int
+) -> None:
+    """The same on the sensitivity, but only near the diagonal and in the columns of p and w."""
+    f, stage, result = plant.dynamics, lanes(plant.stage_sensitivity), lanes(plant.sensitivity)
+    start, here, there, rest = stage[0], stage[source], stage[target], plant.nx // LANES
+    for i in range(plant.nx):
+        first, end = f.row_start[i], f.row_start[i + 1]
+        a, along_a = _entry(f, first, end)
+        b, along_b = _entry(f, first + 1, end)
+        c, along_c = _entry(f, first + 2, end)
+        d, along_d = _entry(f, first + 3, end)
+        low, high = max(i - reach, 0) // LANES, min((i + reach) // LANES + 1, rest)
+        for n in range(low, high + len(result[i]) - rest):
+            g = n if n < high else n + rest - high
+            slope = splat(a) * here[along_a, g] + splat(b) * here[along_b, g]
+            slope = slope + splat(c) * here[along_c, g] + splat(d) * here[along_d, g]
+            for e in range(first + 4, end):
+                slope += splat(f.jacobian[e]) * here[f.column[e], g]
+            result[i, g] += splat(weight) * slope
+            there[i, g] = start[i, g] + splat(ahead) * slope
+
+
+@inline
+def _entry(f: SparseFunction, e: int, end: int) -> tuple[float, int]:
+    """Its value and its column, or a zero beyond the row's end."""
+    return (f.jacobian[e], f.column[e]) if e < end else (0.0, 0)
 
 
 @kernel

@@ -52,6 +52,9 @@ class Plant(Record):
     x: Vector
     sensitivity: Matrix
     z: Vector
+    # How far from the diagonal ∂f/∂x has entries, and how far the sensitivity has them by now.
+    half_width: int
+    reach: int
     stage_x: Matrix
     stage_sensitivity: Stack
     points: Vector  # of collocation, as shares of a step

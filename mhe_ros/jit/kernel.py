@@ -1,26 +1,30 @@
 """Compiling kernels with Numba, and calling them from Python."""
 
+import contextlib
 import functools
 import hashlib
 import logging
 import shutil
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast, get_type_hints
 
 import numba
+from numba.extending import is_jitted
 
 from mhe_ros.jit.address_table import Record, numba_type_of
 from mhe_ros.jit.cache import cache_folder
-from mhe_ros.jit.numba_internals import INNER_OPTIONS, compile_entry, explained
+from mhe_ros.jit.numba_internals import INNER_OPTIONS, compile_entry, compile_listeners, explained
+from mhe_ros.progress_bar import progress
 
 logger = logging.getLogger("mhe_ros")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _KERNEL_FOLDERS = ("jit", "codegen", "integration", "solver")
 _compiling = threading.Lock()
+_entries: dict[Any, Any] = {}
 
 
 def kernel(function: Function) -> Function:
@@ -38,20 +42,45 @@ def bind(function: Callable[..., Any], record: Record) -> Callable[..., Any]:
 
     Numba's dispatcher is bypassed: finding the argument types takes longer than most kernels.
     """
-    with _compiling, explained():
-        entry = _entry_point(cast(Any, function).py_func)
+    (entry,) = compile_all([function])
     bound = functools.partial(entry, record.__dict__["_address"])
     bound.__dict__["keeps_alive"] = record
     return bound
 
 
-@functools.cache
+def compile_all(kernels: Iterable[Callable[..., Any]]) -> list[Any]:
+    """Their entry points. Those that one call compiles share a progress bar."""
+    functions = [cast(Any, one).py_func for one in kernels]
+    with _compiling:
+        if missing := [function for function in functions if function not in _entries]:
+            with explained(), _progress_of(missing):
+                _entries.update({function: _entry_point(function) for function in missing})
+    return [_entries[function] for function in functions]
+
+
+@contextlib.contextmanager
+def _progress_of(functions: list[Any]) -> Iterator[None]:
+    """By the length of the code that has been compiled. What the cache has takes no time."""
+    called, pending = set[Any](), list(functions)
+    while pending:
+        function = pending.pop()
+        for found in map(function.__globals__.get, function.__code__.co_names):
+            if is_jitted(found) and not found.signatures and found.py_func not in called:
+                called.add(found.py_func)
+                pending.append(found.py_func)
+    sizes = {function: len(function.__code__.co_code) for function in (*called, *functions)}
+    with progress(sum(sizes.values()), "", title="Compiling the solver, once") as advance:
+        compile_listeners.append(lambda function: advance(sizes.pop(function, 0)))
+        try:
+            yield
+        finally:
+            compile_listeners.pop()
+
+
 def _entry_point(function: Callable[..., Any]) -> Any:
     hints = get_type_hints(function, include_extras=True)
     signature = tuple(numba_type_of(hint) for name, hint in hints.items() if name != "return")
     folder = cache_folder() / f"kernels-{_source_digest()}"
-    if not folder.exists():
-        logger.info("Compiling the solver. This takes about half a minute, once.")
     try:
         return compile_entry(function, signature, folder)
     except numba.NumbaError:

@@ -13,11 +13,12 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-from mhe_ros.jit.kernel import inline
+from mhe_ros.jit.kernel import inline, kernel
 from mhe_ros.jit.numba_internals import ConcreteTemplate, cgutils, infer_global
-from mhe_ros.jit.views import Matrix, Vector, View, pack_view, unpack_view
+from mhe_ros.jit.views import Matrix, Vector, View, pack_view, rows_from, unpack_view
 
 LANES = 4
+FEW_ROWS = 8  # Up to here, taking rows one by one is as fast.
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(32)
 
@@ -142,6 +143,43 @@ def clear(target: Vector) -> None:
 def combine_rows(target: Vector, weights: Vector, rows: Matrix) -> None:
     """target = weightsᵀ · rows. Zero weights are skipped: Jacobians are often sparse."""
     clear(target)
+    if len(rows) > FEW_ROWS:
+        add_rows(target, 1.0, weights, rows, len(rows))
+        return
     for j in range(len(rows)):
         if weights[j] != 0.0:
             add_scaled(target, weights[j], rows[j])
+
+
+@kernel
+def add_rows(target: Vector, sign: float, weights: Vector, rows: Matrix, count: int) -> None:
+    """target += sign · weightsᵀ · the first rows. Four at a time save most loads and stores."""
+    for j in range(0, count - 3, 4):
+        a, b, c, d = weights[j], weights[j + 1], weights[j + 2], weights[j + 3]
+        if abs(a) + abs(b) + abs(c) + abs(d) != 0.0:
+            add_four(target, sign * a, sign * b, sign * c, sign * d, rows_from(rows, j))
+    for j in range(count - count % 4, count):
+        if weights[j] != 0.0:
+            add_scaled(target, sign * weights[j], rows[j])
+
+
+@inline
+def add_four(target: Vector, a: float, b: float, c: float, d: float, rows: Matrix) -> None:
+    """target += (a, b, c, d) · the first four rows"""
+    sums, groups = lanes(target), lanes(rows)
+    for g in range(len(sums)):
+        two = sums[g] + splat(a) * groups[0, g] + splat(b) * groups[1, g]
+        sums[g] = two + splat(c) * groups[2, g] + splat(d) * groups[3, g]
+
+
+@inline
+def four_dots(vector: Vector, rows: Matrix) -> tuple[float, float, float, float]:
+    """With each of the first four rows."""
+    entries, groups = lanes(vector), lanes(rows)
+    a = b = c = d = splat(0.0)
+    for g in range(len(entries)):
+        a += entries[g] * groups[0, g]
+        b += entries[g] * groups[1, g]
+        c += entries[g] * groups[2, g]
+        d += entries[g] * groups[3, g]
+    return total(a), total(b), total(c), total(d)

@@ -67,6 +67,9 @@ except ImportError as missing:
     raise _refusal(missing) from None
 
 
+compile_listeners: list[Callable[[Any], object]] = []  # Each hears of every compiled function.
+
+
 class _EntryLibrary(JITCodeLibrary):
     def _optimize_final_module(self) -> None:
         # One pass, as there are no reference counts to prune. Rows are too short for unrolling.
@@ -94,7 +97,10 @@ class _EntryCompiler(Compiler):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = self.library_class(self.state.targetctx.codegen(), function.__name__)
         self.state.library.enable_object_caching()
-        return super().compile_extra(function)
+        result = super().compile_extra(function)
+        for listener in compile_listeners:
+            listener(function)
+        return result
 
 
 class _InnerCompiler(_EntryCompiler):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mhe_ros.integration.workspace import Plant
+from mhe_ros.jit.blas import blas_for
 from mhe_ros.jit.lanes import padded, zeros
 from mhe_ros.jit.views import Ints, Vector
 from mhe_ros.solver import records
@@ -22,6 +23,7 @@ def allocate(
     return Problem(
         horizon=horizon,
         plant=plant,
+        blas=blas_for(ns),
         noise=noise,
         limits=limits,
         window=records.Window(
@@ -114,6 +116,7 @@ def allocate(
             gradient=zeros(width),
             offset=zeros(nx + ny),
             spread=zeros(nx + ny, width),
+            transposed=zeros(2, ns, width),
             work=zeros(ns + 1, width),
         ),
         excitation=records.Excitation(

@@ -10,11 +10,15 @@ from mhe_ros.integration.charts import (
     turn_covariance,
     turn_rows,
 )
-from mhe_ros.integration.explicit import discrete_step, midpoint_step, runge_kutta_step
+from mhe_ros.integration.explicit import (
+    discrete_step,
+    midpoint_step,
+    runge_kutta_step,
+    start_sensitivity,
+)
 from mhe_ros.integration.implicit import collocation_step, solve_algebraic
 from mhe_ros.integration.workspace import DISCRETE, RUNGE_KUTTA, Plant
 from mhe_ros.jit.kernel import inline, kernel
-from mhe_ros.jit.lanes import clear
 from mhe_ros.jit.views import part
 from mhe_ros.solver.inputs import entry_before, entry_from, load_inputs, next_change
 from mhe_ros.solver.nodes import load_node
@@ -40,8 +44,7 @@ def integrate(problem: Problem, k: int, is_held: bool, carries_noise: bool) -> b
     load_node(problem, k, is_held)
     for i in range(plant.nx):
         plant.x[i] = plant.argument[i]
-        clear(plant.sensitivity[i])
-        plant.sensitivity[i, i] = 1.0
+    start_sensitivity(plant)
     if carries_noise:
         start_noise(problem)
     start, end, is_new = window.time[k], window.time[k + 1], k + 1 == window.size

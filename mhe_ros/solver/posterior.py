@@ -3,6 +3,7 @@
 It follows the recursion's pass, and inverts nothing, so that zero noise stays exact.
 """
 
+from mhe_ros.jit.blas import flush_denormals, multiply, restore_denormals
 from mhe_ros.jit.kernel import inline, kernel
 from mhe_ros.jit.lanes import add_scaled, clear, combine_rows, copy, dot
 from mhe_ros.jit.views import Matrix
@@ -14,6 +15,7 @@ def smooth_first_node(problem: Problem) -> None:
     """Fill in the curvature's `information`, its covariances, and `pull` on x and p."""
     curvature, root, plant = problem.curvature, problem.recursion.root[0], problem.plant
     information, covariance, cross = curvature.information, curvature.covariance, curvature.cross
+    mode = flush_denormals(problem.blas)
     for i in range(plant.ns):
         clear(information[i])
     for k in range(problem.window.size - 1, 0, -1):
@@ -41,6 +43,7 @@ def smooth_first_node(problem: Problem) -> None:
             curvature.before[a, b] = curvature.before[b, a] = dot(prior[a], prior[b])
     _take_parameters_as_known(problem, curvature.after)
     _take_parameters_as_known(problem, curvature.before)
+    restore_denormals(problem.blas, mode)
 
 
 @kernel
@@ -73,18 +76,16 @@ def _add_readings(problem: Problem, k: int) -> None:
 
 @inline
 def _pass_interval(problem: Problem, k: int) -> None:
-    """Λ ← Aᵀ Λ A. What lands in the columns of w is never read."""
-    information, product = problem.curvature.information, problem.curvature.work
-    transition, nx, ns = problem.linear.transition[k], problem.plant.nx, problem.plant.ns
-    for i in range(ns):
-        combine_rows(product[i], information[i], transition)
-        for p in range(nx, ns):
-            product[i, p] += information[i, p]
+    """Λ ← Aᵀ (Aᵀ Λ)ᵀ, so that the sparse factor leads both products."""
+    curvature, nx, ns = problem.curvature, problem.plant.nx, problem.plant.ns
+    back, half, transition = curvature.transposed[0], curvature.work, problem.linear.transition[k]
     for a in range(ns):
-        if a < nx:
-            clear(information[a])
-        else:
-            copy(information[a], product[a])
         for i in range(nx):
-            if transition[i, a] != 0.0:
-                add_scaled(information[a], transition[i, a], product[i])
+            back[a, i] = transition[i, a]
+        if a >= nx:
+            back[a, a] = 1.0
+    multiply(problem.blas, half, back, curvature.information, ns)
+    for a in range(ns):
+        for i in range(ns):
+            curvature.transposed[1, a, i] = half[i, a]
+    multiply(problem.blas, curvature.information, back, curvature.transposed[1], ns)

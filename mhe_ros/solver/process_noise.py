@@ -14,7 +14,7 @@ from mhe_ros.integration.implicit import solve_algebraic
 from mhe_ros.integration.workspace import DISCRETE
 from mhe_ros.jit.kernel import inline, kernel
 from mhe_ros.jit.lanes import add_scaled, clear, combine_rows, copy, dot, set_scaled
-from mhe_ros.jit.views import Matrix
+from mhe_ros.jit.views import Matrix, part
 from mhe_ros.solver.records import LARGEST, NoiseFlow, Problem
 
 _LONGEST_PART = 0.5  # in time constants of the fastest mode
@@ -53,17 +53,17 @@ def carry_noise(problem: Problem, h: float) -> None:
         return
     _load_jacobian(problem)
     _load_density(problem)
-    doublings, part = 0, h
+    doublings, span = 0, h
     fastest = _fastest_rate(work)
-    while part * fastest > _LONGEST_PART and doublings < _MOST_DOUBLINGS:
-        doublings, part = doublings + 1, part / 2
-    _exponentiate(work, part / 2)
+    while span * fastest > _LONGEST_PART and doublings < _MOST_DOUBLINGS:
+        doublings, span = doublings + 1, span / 2
+    _exponentiate(work, span / 2)
     if doublings == 0:
-        _simpson(work, work.covariance, part)
+        _simpson(work, work.covariance, span)
         return
     for i in range(plant.nx):
         clear(work.part[i])
-    _simpson(work, work.part, part)
+    _simpson(work, work.part, span)
     _square_flow(work)
     for _ in range(doublings):
         for i in range(plant.nx):
@@ -272,7 +272,7 @@ def _factorise(covariance: Matrix, root: Matrix) -> None:
         left = covariance[i, i]
         for j in range(i):
             if root[j, j] > 0.0 and left > 0.0:
-                entry = (covariance[i, j] - dot(root[i], root[j])) / root[j, j]
+                entry = (covariance[i, j] - dot(part(root[j], 0, j + 3), root[i])) / root[j, j]
                 root[i, j] = math.copysign(min(abs(entry), math.sqrt(left)), entry)
                 left -= root[i, j] ** 2
         if left > _ROUNDING * covariance[i, i]:

@@ -8,6 +8,7 @@ in units of its root, so that its cost is its squared length.
 
 from mhe_ros.integration.workspace import Plant
 from mhe_ros.jit.address_table import Record
+from mhe_ros.jit.blas import Blas
 from mhe_ros.jit.views import IntMatrix, Ints, Matrix, Stack, Vector
 
 # What became of a reading. A FRESH one has not met the gate yet, and an ABSORBED one is part
@@ -218,6 +219,7 @@ class Curvature(Record):
     gradient: Vector  # what averaging adds to that of the cost
     offset: Vector  # and to the dynamics, then to the outputs
     spread: Matrix  # by such row, its share of the gradient in the parameters
+    transposed: Stack  # two matrices over x and p
     work: Matrix
 
 
@@ -315,6 +317,7 @@ class Problem(Record):
     read_node: int  # the one that took the newest readings
     refines_steps: int  # 1 if RK4's steps are shortened for accuracy, and not only for stability
     plant: Plant
+    blas: Blas
     window: Window
     inputs: Inputs
     sample: Sample

@@ -8,15 +8,24 @@ use the weight's. The reflections are kept, and `sweeps` applies them to solve t
 
 import math
 
+from mhe_ros.jit.blas import flush_denormals, multiply, restore_denormals
 from mhe_ros.jit.kernel import inline, kernel
-from mhe_ros.jit.lanes import add_scaled, clear, combine_rows, copy, dot, set_scaled
-from mhe_ros.jit.views import Matrix, Vector
+from mhe_ros.jit.lanes import (
+    FEW_ROWS,
+    LANES,
+    add_scaled,
+    clear,
+    combine_rows,
+    copy,
+    dot,
+    set_scaled,
+)
+from mhe_ros.jit.views import Matrix, Vector, part
 from mhe_ros.solver.process_noise import noise_scale
 from mhe_ros.solver.readings import independent_readings, judge_reading, loss_weight
 from mhe_ros.solver.records import FRESH, QUADRATIC, SATURATED, Problem
+from mhe_ros.solver.reflections import TINY, triangularise
 
-# A squared length below this is zero. Its own rounding would spoil a reflection.
-_TINY = 1e-280
 _ROUNDING = 1e-14
 
 
@@ -51,11 +60,12 @@ def time_update(problem: Problem, k: int) -> None:
         problem.plant.ns,
     )
     root, rows, scale = recursion.root[k + 1], recursion.time_reflector[k], noise_scale(problem, k)
+    mode = flush_denormals(problem.blas)
+    multiply(problem.blas, rows, linear.transition[k], recursion.root[k], nx)
     for i in range(nx):
         recursion.mean[k + 1, i] = linear.defect[k, i] + dot(
             linear.transition[k, i], recursion.mean[k]
         )
-        combine_rows(rows[i], linear.transition[k, i], recursion.root[k])
         copy(root[i], problem.window.noise_root[k, i])
         if linear.interval_failed[k]:
             clear(root[i])
@@ -64,26 +74,9 @@ def time_update(problem: Problem, k: int) -> None:
         recursion.mean[k + 1, i] = recursion.mean[k, i]
         copy(rows[i], recursion.root[k, i])
         set_scaled(root[i], scale if k < problem.first else 0.0, problem.noise.process_root[i])
-    _triangularise(root, rows, recursion.time_factor[k])
+    triangularise(problem.blas, root, rows, recursion.time_factor[k])
+    restore_denormals(problem.blas, mode)
     _add_disturbances(problem, k + 1)
-
-
-@inline
-def _triangularise(triangle: Matrix, rows: Matrix, factors: Vector) -> None:
-    """Reflection j is I - factors[j] a aᵀ with a = (e_j, rows[j]), as left in `rows`."""
-    for j in range(len(rows)):
-        diagonal, squares = triangle[j, j], dot(rows[j], rows[j])
-        if squares < _TINY:
-            factors[j] = 0.0
-            continue
-        length = -math.copysign(math.sqrt(diagonal * diagonal + squares), diagonal)
-        factor = factors[j] = (length - diagonal) / length
-        set_scaled(rows[j], 1.0 / (diagonal - length), rows[j])
-        triangle[j, j] = length
-        for i in range(j + 1, len(rows)):
-            along = factor * (triangle[i, j] + dot(rows[i], rows[j]))
-            triangle[i, j] -= along
-            add_scaled(rows[i], -along, rows[j])
 
 
 @kernel
@@ -96,7 +89,7 @@ def measurement_update(problem: Problem, k: int) -> None:
             judge_reading(problem, k, j)
     statistics = problem.result.statistics
     statistics[0] = statistics[1] = statistics[2] = 0.0
-    recursion.update_count[k] = 0
+    recursion.update_count[k], mode = 0, flush_denormals(problem.blas)
     for q in range(independent_readings(problem, k)):
         j, sigma = recursion.sensor[q], recursion.sigma[q]
         if noise.loss[j] != QUADRATIC and sigma > 0.0:
@@ -104,6 +97,7 @@ def measurement_update(problem: Problem, k: int) -> None:
             residual = recursion.expected_residual[j] if is_fresh else recursion.residual[q]
             sigma /= math.sqrt(loss_weight(noise, j, residual / sigma))
         _scalar_update(problem, k, recursion.row[q], recursion.residual[q], sigma)
+    restore_denormals(problem.blas, mode)
 
 
 @inline
@@ -118,13 +112,13 @@ def _scalar_update(problem: Problem, k: int, row: Vector, residual: float, sigma
     combine_rows(seen, row, root)
     squares, innovation = dot(seen, seen), residual - dot(row, mean)
     variance = squares + sigma * sigma
-    if sigma == 0.0 and squares <= _TINY + _ROUNDING**2 * _uncancelled_variance(row, root):
+    if sigma == 0.0 and squares <= TINY + _ROUNDING**2 * _uncancelled_variance(row, root):
         return
     if k == problem.last:
         problem.result.statistics[0] += innovation * innovation / variance
         problem.result.statistics[1] += 1.0
         problem.result.statistics[2] += math.log(variance)
-    if squares < _TINY:
+    if squares < TINY:
         return
     pivot = 0
     for i in range(1, ns):
@@ -137,8 +131,14 @@ def _scalar_update(problem: Problem, k: int, row: Vector, residual: float, sigma
     gain, to_gain = recursion.update_gain[k, slot], length / variance
     if k < problem.window.size:
         copy(recursion.update_row[k, slot], row)
+    end = len(seen)
+    while end > FEW_ROWS and seen[end - 1] == 0.0:  # The root is a triangle before the readings.
+        end -= 1
+    reflector = part(seen, 0, end + LANES - 1)
     for i in range(ns):
-        add_scaled(root[i], -factor * dot(root[i], seen), seen)
+        share = dot(reflector, root[i])
+        if share != 0.0:
+            add_scaled(part(root[i], 0, len(reflector)), -factor * share, reflector)
         along = root[i, pivot]
         mean[i] += along * shift
         root[i, pivot] = along * shrinkage

@@ -62,6 +62,7 @@ def _begin(problem: Problem) -> None:
 @inline
 def _resume(problem: Problem, course: Course) -> float:
     plant = problem.plant
+    plant.reach = plant.nx
     for i in range(plant.nx):
         plant.x[i] = course.x[i]
         copy(plant.sensitivity[i], course.sensitivity[i])

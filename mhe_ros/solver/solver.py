@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from mhe_ros.integration.implicit import solve_algebraic
 from mhe_ros.jit.address_table import Record
-from mhe_ros.jit.kernel import bind
+from mhe_ros.jit.blas import on_one_thread
+from mhe_ros.jit.kernel import bind, compile_all
 from mhe_ros.jit.views import Matrix, Vector
 from mhe_ros.solver import (
     cost,
@@ -29,6 +31,40 @@ from mhe_ros.solver.records import ABSENT, NEEDS_ROOM, QP_FAILED, Problem
 from mhe_ros.solver.rotations import Rotations
 
 _MOST_ACTIVE_SET_BYTES = 1 << 28
+# Those that every estimator needs, and those that are compiled on demand.
+CORE_KERNELS = (
+    window.shift,
+    window.take_arrival,
+    window.open_node,
+    window.move_nodes,
+    window.accept_sample,
+    window.take_step,
+    residual_watch.watch_sensors,
+    estimation.estimate_sample,
+    window.absorb_readings,
+    shooting.linearise,
+    readings.take_readings,
+    recursion.filter_nodes,
+    recursion.keep_as_arrival,
+    recursion.time_update,
+    recursion.measurement_update,
+    quadratic_program.prepare_active_set,
+    cost.evaluate_cost,
+    cost.infeasibility,
+    cost.step_size,
+    inputs.earliest_effect,
+    quadratic_program.solve_qp,
+    inputs.record_inputs,
+)
+OTHER_KERNELS = (
+    sweeps.sweep_back,
+    marginal.marginalise,
+    shooting.preview_readings,
+    running.predict,
+    limits.tabulate_limits,
+    inputs.load_history,
+    solve_algebraic,
+)
 
 State = dict[str, Any]
 
@@ -37,6 +73,7 @@ class Solver:
     most_candidates = 1 << 30
 
     def __init__(self, problem: Problem) -> None:
+        compile_all(CORE_KERNELS)
         self.problem, self.window = problem, problem.window
         self.rotations = Rotations(problem)
         self.is_on_trial = False  # whether the window is only one of several guesses
@@ -51,9 +88,9 @@ class Solver:
         self.absorb_readings = bind(window.absorb_readings, problem)
         self.linearise = bind(shooting.linearise, problem)
         self.take_readings = bind(readings.take_readings, problem)
-        self.filter_nodes = bind(recursion.filter_nodes, problem)
+        self.filter_nodes = on_one_thread(problem.blas, bind(recursion.filter_nodes, problem))
         self.keep_as_arrival = bind(recursion.keep_as_arrival, problem)
-        self.time_update = bind(recursion.time_update, problem)
+        self.time_update = on_one_thread(problem.blas, bind(recursion.time_update, problem))
         self.measurement_update = bind(recursion.measurement_update, problem)
         self.prepare_active_set = bind(quadratic_program.prepare_active_set, problem)
         self.evaluate_cost = bind(cost.evaluate_cost, problem)
@@ -71,7 +108,7 @@ class Solver:
     @functools.cached_property
     def marginalise(self) -> Callable[[], bool]:
         """Compiled on demand, as a linear model needs none."""
-        return bind(marginal.marginalise, self.problem)
+        return on_one_thread(self.problem.blas, bind(marginal.marginalise, self.problem))
 
     @functools.cached_property
     def preview_readings(self) -> Callable[[int], None] | None:
