@@ -1,17 +1,18 @@
-"""A bare rclpy node that sends each sample back. With `events`, it has the estimator's executor."""
+"""A bare rclpy node on the events executor, which sends each serialised sample back."""
 
 import contextlib
-import sys
 
 import rclpy
 
 from mhe_ros.msg import Sample
-from mhe_ros.ros.spin import spin
+from mhe_ros.ros.spin import make_executor
 
 if __name__ == "__main__":
     rclpy.init()
-    node = rclpy.create_node("echo")
-    answers = node.create_publisher(Sample, "echo", 10)
-    node.create_subscription(Sample, "measurements", answers.publish, 10)
-    with contextlib.suppress(KeyboardInterrupt):
-        (spin if "events" in sys.argv else rclpy.spin)(node)
+    node, executor = rclpy.create_node("echo"), make_executor()
+    answers = node.create_publisher(Sample, "echo", 1000)
+    node.create_subscription(Sample, "measurements", answers.publish, 1000, raw=True)
+    node.create_timer(0.25, lambda: None)  # With no timer, that executor delivers nothing.
+    executor.add_node(node)
+    with contextlib.suppress(KeyboardInterrupt, rclpy.executors.ExternalShutdownException):
+        executor.spin()

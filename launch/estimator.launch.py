@@ -16,9 +16,13 @@ def generate_launch_description() -> LaunchDescription:
         DeclareLaunchArgument(
             "checkpoint_period", default_value="0.0", description="Seconds between saves; 0 is off"
         ),
+        DeclareLaunchArgument(
+            "autostart", default_value="true", description="False waits for a lifecycle manager"
+        ),
     ]
     # With its type stated, a file name is never read as YAML.
     types = {"config": str, "use_sim_time": bool, "checkpoint": str, "checkpoint_period": float}
+    types["autostart"] = bool
     parameters = {
         name: ParameterValue(LaunchConfiguration(name), value_type=kind)
         for name, kind in types.items()

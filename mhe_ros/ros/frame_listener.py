@@ -9,8 +9,7 @@ from typing import Any
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from mhe_ros.config.records import Config
-from mhe_ros.ros.sources import message_class
-from mhe_ros.stream.decoder import Decoder
+from mhe_ros.ros.wire_types import message_class
 from mhe_ros.stream.message import NO_TRANSFORM
 from mhe_ros.stream.static_frames import (
     TF_STATIC,
@@ -19,11 +18,12 @@ from mhe_ros.stream.static_frames import (
     StaticFrames,
     needs_static_frames,
 )
+from mhe_ros.stream.wire_reader import WireReader
 
 # Seconds for which all topics wait, so that their order stays. Then only its own is dropped.
 _PATIENCE = 1.5
 
-Arrival = tuple[Decoder, Any, int, int]
+Arrival = tuple[WireReader, bytes, int, int]
 
 
 class FrameListener:
@@ -31,7 +31,7 @@ class FrameListener:
         self,
         node: Any,
         config: Config,
-        use: Callable[[Decoder, Any, int, int], None],
+        use: Callable[[WireReader, bytes, int, int], None],
         drop: Callable[[str, str], None],
     ) -> None:
         self._node, self._use, self._drop = node, use, drop
@@ -61,7 +61,7 @@ class FrameListener:
                 self._since = self._since or time.monotonic()
                 if time.monotonic() - self._since < _PATIENCE:
                     return
-                self._drop(self._waiting[0][0].topic, NO_TRANSFORM)
+                self._drop(self._waiting[0][0].decoder.topic, NO_TRANSFORM)
             self._waiting.popleft()
 
     def _on_frames(self, message: Any) -> None:

@@ -12,7 +12,7 @@ from mhe_ros.estimator.results import Estimate
 from mhe_ros.publications.base import Content, header
 from mhe_ros.publications.geometry import pose_of
 from mhe_ros.publications.transform import Transform, transform_content
-from mhe_ros.ros.sources import message_class
+from mhe_ros.ros.wire_types import message_class
 from mhe_ros.rotations import inverse, matrix_of, product, quaternion_of, vector_of
 
 _KEPT = 2000

@@ -3,11 +3,13 @@
 import gc
 import logging
 
-from mhe_ros.ros.node import EstimatorNode
-from mhe_ros.ros.spin import LogForwarder, ros_context, spin
+from mhe_ros.startup import importing
 
 
 def main(arguments: list[str] | None = None) -> int:
+    with importing(status_if_interrupted=0):
+        from mhe_ros.ros.node import EstimatorNode
+        from mhe_ros.ros.spin import LogForwarder, ros_context, spin
     with ros_context(arguments):
         node = EstimatorNode()
         logger = logging.getLogger("mhe_ros")

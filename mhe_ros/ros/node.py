@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from lifecycle_msgs.srv import ChangeState
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.exceptions import ParameterException
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
@@ -44,6 +45,9 @@ class EstimatorNode(LifecycleNode):
         for name, (default, meaning) in PARAMETERS.items():
             self._declare(name, default, meaning)
         self.add_on_set_parameters_callback(self._on_parameters)
+        for service in self.services:
+            if service.srv_type is ChangeState:
+                service.callback = _refusing_invalid(service.callback)
 
     def setting(self, name: str) -> Any:
         return self.get_parameter(name).value
@@ -150,6 +154,20 @@ class EstimatorNode(LifecycleNode):
         except MheError as error:
             return SetParametersResult(successful=False, reason=str(error))
         return SetParametersResult(successful=True)
+
+
+def _refusing_invalid(change_state: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    """On a transition that the state does not have, rclpy raises, and that would end the node."""
+
+    def answer(request: Any, response: Any) -> Any:
+        try:
+            return change_state(request, response)
+        except RuntimeError as error:
+            logger.warning("The transition is refused: %s", str(error).partition(", at ")[0])
+            response.success = False
+            return response
+
+    return answer
 
 
 def _check(name: str, value: Any) -> None:

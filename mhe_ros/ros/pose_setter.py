@@ -8,7 +8,7 @@ from mhe_ros.config.records import PoseSetting
 from mhe_ros.errors import DataError, MheError
 from mhe_ros.publications.geometry import AXES, ORIENTATION
 from mhe_ros.publications.pose import Pose
-from mhe_ros.ros.sources import message_class
+from mhe_ros.ros.wire_types import message_class
 from mhe_ros.ros.wiring import Wiring
 from mhe_ros.rotations import euler_of, from_euler, vector_of
 

@@ -11,10 +11,10 @@ from mhe_ros.estimator.estimator import Estimator, inside_of
 from mhe_ros.estimator.results import Estimate
 from mhe_ros.msg import ArrivalCost, Window
 from mhe_ros.msg import Estimate as EstimateMessage
-from mhe_ros.publications.base import Content, Publication, header, split_stamp
+from mhe_ros.publications.base import Content, Publication, header
 from mhe_ros.publications.transform import Transform
 from mhe_ros.ros.frames import OdometryFrame
-from mhe_ros.ros.sources import message_class
+from mhe_ros.ros.wire_types import EstimateWriter, message_class
 
 _DEPTH = 1000
 
@@ -50,7 +50,7 @@ class Publishers:
             raise ConfigError(
                 f"{config.origin}: publish: a type is not installed: {error}"
             ) from None
-        self._message = EstimateMessage(names=config.names)
+        self._writer = EstimateWriter(config.names, len(config.estimated))
         self._estimate = node.create_publisher(EstimateMessage, "~/estimate", _DEPTH)
         self._arrival = node.create_publisher(ArrivalCost, "~/arrival_cost", _DEPTH)
         self._window = node.create_publisher(Window, "~/window", 10)
@@ -60,14 +60,7 @@ class Publishers:
         ]
 
     def publish_estimate(self, estimate: Estimate, stamp: int) -> None:
-        message = self._message  # Publishing copies it, and making one takes longer than a solve.
-        time = message.header.stamp
-        time.sec, time.nanosec = split_stamp(stamp)
-        message.values = array("d", estimate.values.tobytes())
-        message.std = array("d", estimate.stds.tobytes())
-        message.covariance = array("d", estimate.covariance.tobytes())
-        message.status = estimate.status
-        self._estimate.publish(message)
+        self._estimate.publish(self._writer.bytes_of(estimate, stamp))
         for publication, kind, publisher, odometry in self._mapped:
             if odometry:
                 if content := odometry.correction(estimate, stamp):

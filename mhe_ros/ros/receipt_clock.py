@@ -37,9 +37,6 @@ class ReceiptClock:
             self._flush_until = time.monotonic() + min(_FLUSH, back / 4)
         return now or None
 
-    def at_arrival(self, arrival: int) -> int | None:
-        return self.now() if self._clock.ros_time_is_active else arrival
-
     def is_from_before_jump(self, t: float) -> bool:
         return t > self._midpoint and time.monotonic() < self._flush_until
 

@@ -1,34 +1,28 @@
 """One topic's subscription, with the type and the QoS that its publishers have."""
 
 import functools
-import importlib
 import logging
 import time
 from collections.abc import Callable
 from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
 from rclpy.subscription import Subscription
 
+from mhe_ros.config.topics import topic_of
 from mhe_ros.errors import suggest
+from mhe_ros.ros.wire_types import message_class, wire_type_of
 from mhe_ros.stream.decoder import SAMPLE_TYPE, Decoder
 from mhe_ros.stream.message import LOST
+from mhe_ros.stream.wire_reader import WireReader
 
 logger = logging.getLogger("mhe_ros")
 
 _QUEUE = 1000
 _MOST_PUBLISHERS = 100
 
-
-def message_class(name: str) -> Any:
-    """Raises ImportError if the type is not installed."""
-    module, _, leaf = name.replace("/", ".").rpartition(".")
-    try:
-        if module.split(".")[1:] not in (["msg"], ["action"], ["srv"]):
-            raise AttributeError
-        return getattr(importlib.import_module(module), leaf)
-    except AttributeError:
-        raise ImportError(name) from None
+Taken = tuple[int, bytes]  # with its arrival, in nanoseconds of the system's clock
 
 
 class Source:
@@ -36,11 +30,13 @@ class Source:
         self,
         node: Any,
         decoder: Decoder,
-        deliver: Callable[[Decoder, Any, int], None],
+        deliver: Callable[["Source", Taken], None],
         drop: Callable[[str, str, int], None],
     ) -> None:
         self._node, self.decoder, self.topic = node, decoder, decoder.topic
         self._deliver, self._drop = deliver, drop
+        self._name = topic_of(decoder.signals[0])  # rclpy would remap `topic` a second time.
+        self.reader: WireReader
         sources = [signal.source for signal in decoder.signals]
         self._qos = next((source.qos for source in sources if source.qos != "auto"), "auto")
         self._is_default = not any(source.topic for source in sources)
@@ -53,7 +49,7 @@ class Source:
 
     def connect(self) -> bool:
         """Subscribe, or subscribe anew if the publishers have changed. True once subscribed."""
-        publishers = self._node.get_publishers_info_by_topic(self.topic)
+        publishers = self._node.get_publishers_info_by_topic(self._name)
         self._has_publisher, self.obstacle = bool(publishers), ""
         types = sorted({publisher.topic_type for publisher in publishers})
         if self._is_default:
@@ -113,14 +109,27 @@ class Source:
         )
         self.close()
         callback = _with_info(self._on_message)
-        self._subscription = self._node.create_subscription(message, self.topic, callback, qos)
+        self._subscription = self._node.create_subscription(
+            message, self._name, callback, qos, raw=True
+        )
+        self.reader = WireReader(
+            self.decoder, wire_type_of(message), lambda data: deserialize_message(data, message)
+        )
         self._match = kind, is_reliable, is_durable
 
-    def _on_message(self, message: Any, info: Any) -> None:
-        if self._subscription is None:
-            return
+    def take(self) -> Taken | None:
+        """The next message that waits, without the executor."""
+        if (subscription := self._subscription) is None:
+            return None
+        taken = subscription.handle.take_message(subscription.msg_type, True)
+        return self._noted(*taken) if taken else None
+
+    def _on_message(self, data: bytes, info: Any) -> None:
+        if self._subscription is not None:
+            self._deliver(self, self._noted(data, info))
+
+    def _noted(self, data: bytes, info: Any) -> Taken:
         self.count += 1
-        self._deliver(self.decoder, message, info.get("received_timestamp") or time.time_ns())
         number, publisher = info.get("publication_sequence_number"), info.get("publisher_gid")
         if number is not None and publisher is not None:
             key = bytes(publisher["data"])
@@ -129,6 +138,7 @@ class Source:
             self._sequence[key] = number
             if len(self._sequence) > _MOST_PUBLISHERS:
                 del self._sequence[next(iter(self._sequence))]
+        return info.get("received_timestamp") or time.time_ns(), data
 
 
 def _with_info(handle: Callable[[Any, Any], None]) -> Callable[..., None]:

@@ -11,12 +11,13 @@ from mhe_ros.errors import DataError, MheError
 from mhe_ros.estimator.estimator import Estimator, inside_of
 from mhe_ros.estimator.results import Estimate, is_between_samples
 from mhe_ros.estimator.status import PREDICTED, words_of
+from mhe_ros.ros.backlog import in_order
 from mhe_ros.ros.frame_listener import FrameListener
 from mhe_ros.ros.health import Health
 from mhe_ros.ros.publishers import Publishers
 from mhe_ros.ros.receipt_clock import ReceiptClock
-from mhe_ros.ros.sources import Source
-from mhe_ros.stream.decoder import Decoder, decoders_of
+from mhe_ros.ros.sources import Source, Taken
+from mhe_ros.stream.decoder import decoders_of
 from mhe_ros.stream.message import (
     BEFORE_JUMP,
     MALFORMED,
@@ -28,6 +29,7 @@ from mhe_ros.stream.message import (
 )
 from mhe_ros.stream.static_frames import NoTransform
 from mhe_ros.stream.stream import Listener, Stream
+from mhe_ros.stream.wire_reader import WireReader
 
 logger = logging.getLogger("mhe_ros")
 
@@ -91,8 +93,7 @@ class Wiring(Listener):
 
     def overrule(self, change: Callable[[Estimator], None]) -> None:
         self.stream.overrule(change)
-        if self._timers:
-            self._timers[0].reset()
+        self._prepare_soon()
 
     def on_estimate(self, estimate: Estimate, stamp: int | None) -> None:
         took = time.perf_counter() - self._pushed_at if self._pushed_at else 0.0
@@ -116,21 +117,32 @@ class Wiring(Listener):
         if not self.config.publishes_samples and self._pushed_at and message.t == estimate.t:
             self._note_sample(estimate, message.stamp, time.perf_counter() - self._pushed_at)
 
-    def _on_message(self, decoder: Decoder, message: Any, arrival: int) -> None:
-        """`arrival` is by the system's clock, in nanoseconds."""
+    def _on_message(self, source: Source, taken: Taken) -> None:
+        # A simulated clock ticks between the messages, and only the executor has that order.
+        is_simulated = self._clock.is_simulated
+        waiting = [(source, taken)] if is_simulated else in_order(self._sources, source, taken)
         try:
-            if (received := self._clock.at_arrival(arrival)) is None:
-                self.stream.drop(decoder.topic, NO_CLOCK)
-                return
-            self._frames.pass_on((decoder, message, received, arrival))
+            for source, (arrival, data) in waiting:
+                if (received := self._clock.now() if is_simulated else arrival) is None:
+                    self.stream.drop(source.topic, NO_CLOCK)
+                else:
+                    self._frames.pass_on((source.reader, data, received, arrival))
         except Exception as error:
             self._survive(error)
+        self._prepare_soon()
 
-    def _decode_and_push(self, decoder: Decoder, message: Any, received: int, arrival: int) -> None:
+    def _prepare_soon(self) -> None:
+        if self._timers and not self.stream.is_prepared:
+            self._timers[0].reset()
+
+    def _decode_and_push(
+        self, reader: WireReader, data: bytes, received: int, arrival: int
+    ) -> None:
         """Raises only NoTransform."""
+        decoder = reader.decoder
         try:
             try:
-                decoded = decoder.decode(message, received, self._clock.is_simulated)
+                decoded = reader.decode(data, received, self._clock.is_simulated)
             except NoTransform:
                 raise
             except DataError:
@@ -170,8 +182,6 @@ class Wiring(Listener):
                     self._timers[4].reset()
         finally:
             self._pushed_at = None
-        if not self.stream.is_prepared:
-            self._timers[0].reset()
 
     def _prepare(self) -> None:
         self._timers[0].cancel()

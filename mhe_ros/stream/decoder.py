@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mhe_ros.config.field_path import parse_path
+from mhe_ros.config.field_path import Step, parse_path
 from mhe_ros.config.records import SECONDS_IN, Config, Input, Measurement
 from mhe_ros.config.source_keys import STAMPS
 from mhe_ros.config.topics import topic_of
@@ -15,7 +15,7 @@ from mhe_ros.errors import DataError, suggest
 from mhe_ros.stream.fields import NoEntry, field_names, follow, number_at
 from mhe_ros.stream.message import DISOWNED, NOT_SELECTED, Message, seconds
 from mhe_ros.stream.placed_tap import PlacedTap
-from mhe_ros.stream.senders_word import WIDEST, usable_std
+from mhe_ros.stream.senders_word import WIDEST, least_std
 from mhe_ros.stream.static_frames import StaticFrames
 from mhe_ros.stream.tap import Tap, names_in_sample
 
@@ -23,12 +23,18 @@ logger = logging.getLogger("mhe_ros")
 
 SAMPLE_TYPE = "mhe_ros/msg/Sample"
 _LATEST = 1e10  # seconds
+_HEADER_STAMP = parse_path("header.stamp")
 
 
-class _Timing(NamedTuple):
+class Timing(NamedTuple):
     stamp: str  # "header", "receive", or a field's path
     unit: str | None
     delay: int
+
+    def path_in(self, message: Any) -> tuple[Step, ...]:
+        if self.stamp != "header":
+            return parse_path(self.stamp)
+        return _HEADER_STAMP[not hasattr(message, "header") :]
 
 
 def decoders_of(
@@ -41,21 +47,29 @@ def decoders_of(
     return {topic: Decoder(config, topic, group, frames) for topic, group in signals.items()}
 
 
-def _nanoseconds_at(message: Any, timing: _Timing) -> int:
+def _nanoseconds_at(message: Any, timing: Timing) -> int:
     """The field may be a number, or a time with seconds and nanoseconds."""
-    if timing.stamp == "header":
-        time = getattr(message, "header", message).stamp
-    else:
-        time = follow(message, path := parse_path(timing.stamp))
-        if not hasattr(time, "nanosec"):
-            number = number_at(message, path)
-            if timing.unit is None:
-                raise DataError(f"the stamp '{timing.stamp}' is a number; give its `stamp_unit`")
-            if not abs(number * SECONDS_IN[timing.unit]) < _LATEST:
-                raise DataError(f"the stamp '{timing.stamp}', {number:g} {timing.unit}, is no time")
-            exact = int(time) if isinstance(time, int | np.integer) else number
-            return round(exact * round(SECONDS_IN[timing.unit] * 1e9))
-    return int(time.sec) * 1_000_000_000 + int(time.nanosec)
+    time = follow(message, path := timing.path_in(message))
+    if hasattr(time, "nanosec"):
+        return int(time.sec) * 1_000_000_000 + int(time.nanosec)
+    number = number_at(message, path)
+    if timing.unit is None:
+        raise DataError(f"the stamp '{timing.stamp}' is a number; give its `stamp_unit`")
+    if not abs(number * SECONDS_IN[timing.unit]) < _LATEST:
+        raise DataError(f"the stamp '{timing.stamp}', {number:g} {timing.unit}, is no time")
+    exact = int(time) if isinstance(time, int | np.integer) else number
+    return round(exact * round(SECONDS_IN[timing.unit] * 1e9))
+
+
+def timed_message(
+    label: str, timing: Timing, raw: int, received: int, is_simulated: bool, parts: tuple[Any, ...]
+) -> Message:
+    """`raw` is its own stamp, and `parts` its inputs, readings and stds."""
+    if_zero = None if raw or timing.stamp == "receive" else received - timing.delay
+    is_by_receipt = timing.stamp == "receive" or (is_simulated and raw == received)
+    stamp, (inputs, readings, stds) = raw - timing.delay, parts
+    times = seconds(received), stamp, if_zero, is_by_receipt
+    return Message(label, seconds(stamp), inputs, readings, stds, *times)
 
 
 class Decoder:
@@ -73,7 +87,7 @@ class Decoder:
         self.unseen = {signal.name: "no message has had it" for signal in signals}
         self._blank = np.full(len(config.inputs), np.nan), np.full(len(config.measurements), np.nan)
         self._type: type | None = None
-        self._groups: dict[tuple[str, _Timing], list[Tap]] = {}
+        self._groups: dict[tuple[str, Timing], list[Tap]] = {}
         self._is_sample = self._is_simulated = False
         self._names: list[str] = []
         self._has_warned = False
@@ -103,11 +117,11 @@ class Decoder:
         fields = field_names(message)
         self._is_sample = fields == ["header", "names", "values", "std"]
         has_stamp = "stamp" in field_names(message.header if "header" in fields else message)
-        timings: dict[_Timing, list[Tap]] = {}
+        timings: dict[Timing, list[Tap]] = {}
         for signal in self.signals:
             source = signal.source
             stamp = source.stamp if has_stamp or source.stamp not in STAMPS else "receive"
-            key = _Timing(stamp, source.stamp_unit, round(source.delay * 1e9))
+            key = Timing(stamp, source.stamp_unit, round(source.delay * 1e9))
             timings.setdefault(key, []).append(Tap(self.config, signal, self._is_sample, message))
         self._groups = {
             (self.topic + f" ({taps[0].signal.name})" * (len(timings) > 1), key): taps
@@ -134,6 +148,13 @@ class Decoder:
                     self._lever_arms[wholes[key]] = inputs.index(f"{lever_arms[name]}_x")
             self._placed[tap] = wholes[key]
 
+    def plain_taps(self) -> tuple[str, Timing, list[Tap]] | None:
+        """Those of the last message's type, if they share their timing and none is turned."""
+        if len(self._groups) != 1 or self._placed:
+            return None
+        (((label, timing), taps),) = self._groups.items()
+        return label, timing, taps
+
     def forget_poses(self) -> None:
         """What is `relative` starts anew."""
         for whole in self._placed.values():
@@ -156,7 +177,7 @@ class Decoder:
                 )
 
     def _decode(
-        self, message: Any, received: int, label: str, timing: _Timing, taps: list[Tap]
+        self, message: Any, received: int, label: str, timing: Timing, taps: list[Tap]
     ) -> Message | None:
         inputs = readings = stds = None
         raw = received if timing.stamp == "receive" else _nanoseconds_at(message, timing)
@@ -168,7 +189,7 @@ class Decoder:
                     found = tap.read(message)
                 elif whole in placed or tap.selected_entry(message) is not None:
                     found = math.nan, math.nan
-                if found and tap.is_disowned and tap.is_disowned(message):
+                if found and tap.word and tap.word.disowns(message):
                     self.why_nothing = DISOWNED
                     if tap.signal.name in self.unseen:
                         self.unseen[tap.signal.name] = f"it is {DISOWNED}"
@@ -199,7 +220,7 @@ class Decoder:
                 continue
             readings = self._blank[1].copy() if readings is None else readings
             readings[tap.place] = value
-            if usable_std(std := tap.source.std_scale * float(found[1]), tap.signal.std):
+            if (std := tap.source.std_scale * float(found[1])) > least_std(tap.signal.std):
                 stds = self._blank[1].copy() if stds is None else stds
                 stds[tap.place] = min(std, WIDEST)
         if inputs is None and readings is None:
@@ -208,9 +229,5 @@ class Decoder:
             if (first := self._lever_arms.get(whole)) is not None:
                 inputs = self._blank[0].copy() if inputs is None else inputs
                 inputs[first : first + 3] = lever_arm
-        if_zero = None if raw or timing.stamp == "receive" else received - timing.delay
-        is_by_receipt = timing.stamp == "receive" or (self._is_simulated and raw == received)
-        stamp, parts = raw - timing.delay, (inputs, readings, stds)
-        return Message(
-            label, seconds(stamp), *parts, seconds(received), stamp, if_zero, is_by_receipt
-        )
+        parts = inputs, readings, stds
+        return timed_message(label, timing, raw, received, self._is_simulated, parts)

@@ -1,8 +1,8 @@
 """What a sensor says of its own reading: how much it is worth, or that it is none."""
 
 import contextlib
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 from mhe_ros.config.field_path import Step
 from mhe_ros.errors import DataError
@@ -13,16 +13,32 @@ _ABSURD = 1e4
 WIDEST = 1e30  # Such a reading moves nothing, and its square is still finite.
 
 
-def usable_std(std: Any, configured: float) -> Any:
-    """For numbers and arrays alike."""
-    return std > configured / _ABSURD
+def least_std(configured: float) -> float:
+    """A reading's own std counts if it is above this."""
+    return configured / _ABSURD
 
 
-def disowning(
-    example: Any, path: Sequence[Step], spread: Sequence[Step] | None
-) -> Callable[[Any], bool] | None:
-    """A test for whether a message of this type says that it has no value at `path`: by a
-    covariance that starts with -1, or as a NavSatFix without a fix."""
+class Word(NamedTuple):
+    """Where a message says that it has no value: by a covariance that starts with -1, or as a
+    NavSatFix without a fix."""
+
+    covariances: list[tuple[Step, ...]]
+    is_fix: bool
+
+    def disowns(self, message: Any) -> bool:
+        for covariance in self.covariances:
+            if len(entries := follow(message, covariance)) and entries[0] == -1:
+                return True
+        return self.is_fix and message.status.status < 0
+
+    def places_in(self, message: Any) -> list[Any]:
+        """It disowns nothing while none of these is negative."""
+        found = [entries[0] for path in self.covariances if len(entries := follow(message, path))]
+        return [*found, message.status.status] if self.is_fix else found
+
+
+def word_on(example: Any, path: Sequence[Step], spread: Sequence[Step] | None) -> Word | None:
+    """On the value at `path`, in messages of this type."""
     is_fix = {"status", "latitude", "position_covariance"} <= set(field_names(example))
     if is_fix and path[0].field == "status":
         return None
@@ -35,11 +51,4 @@ def disowning(
         with contextlib.suppress(DataError):
             if candidate[-1].field.endswith("covariance") and is_array(follow(example, candidate)):
                 covariances.append(candidate)
-
-    def is_disowned(message: Any) -> bool:
-        for covariance in covariances:
-            if len(entries := follow(message, covariance)) and entries[0] == -1:
-                return True
-        return is_fix and message.status.status < 0
-
-    return is_disowned if is_fix or covariances else None
+    return Word(covariances, is_fix) if is_fix or covariances else None

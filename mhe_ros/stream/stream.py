@@ -13,8 +13,8 @@ import numpy as np
 from mhe_ros.config.records import Input
 from mhe_ros.errors import MheError
 from mhe_ros.estimator.estimator import Estimator, inside_of
-from mhe_ros.estimator.results import Estimate, at_time, with_status
-from mhe_ros.estimator.status import GAP, OK, PREDICTED, joined, lasting
+from mhe_ros.estimator.results import at_time, with_status
+from mhe_ros.estimator.status import GAP, joined
 from mhe_ros.solver.records import LARGEST
 from mhe_ros.stream.clocks import Clocks
 from mhe_ros.stream.companions import Companions
@@ -26,13 +26,12 @@ from mhe_ros.stream.message import (
     TOO_LATE,
     Message,
     Tally,
-    received_at,
     seconds,
 )
-from mhe_ros.stream.output_clock import OutputClock
-from mhe_ros.stream.rate import Ticks
+from mhe_ros.stream.outlet import Listener, Outlet
 from mhe_ros.stream.silence import Silence
 
+__all__ = ["Listener", "Stream"]
 logger = logging.getLogger("mhe_ros")
 
 # With no readings, the window still moves after so many inputs, to keep memory and work bounded.
@@ -40,23 +39,6 @@ _MOST_PENDING_INPUTS = 2000
 # Going back in time may redo so many entries of the journal for each sample, and so many at once.
 # Beyond that, late messages wait, and then go together.
 _EARNED, _MOST_CREDIT = 30, 20_000
-# Seconds by which estimates at a `rate` may be ahead of the readings: at all, and where they follow
-# the clock of receipt.
-_LONGEST_LEAD, _LONGEST_LAG = 0.5, 5.0
-
-
-class Listener:
-    """Hears what a stream does."""
-
-    def on_estimate(self, estimate: Estimate, stamp: int | None) -> None:
-        """An estimate to publish. Times strictly increase, except across a reset, and where
-        readings come for a time that has been predicted."""
-
-    def on_readings(self, message: Message, estimate: Estimate) -> None:
-        """The readings were used, and `estimate` has their innovations."""
-
-    def on_drop(self, topic: str, reason: str) -> None:
-        """A message was not used."""
 
 
 class Stream:
@@ -69,20 +51,15 @@ class Stream:
         self.clocks = Clocks(self._inside.config, self.drop, self._start_over, self._inside.newest)
         self._advised: set[str] = set()
         self._rate = self._inside.config.rate
-        self._ticks = Ticks(self._rate)
-        self._lead = _LONGEST_LAG if self._inside.config.predicts_to_now else _LONGEST_LEAD
+        self._has_ticks = 0 < self._rate < math.inf
         self._begin()
 
     def _begin(self) -> None:
-        self.output_clock = OutputClock()
         self._silence = Silence(self._inside.config)
         self._companions = Companions(self._inside.config)
         self.intake = Intake(self._inside.config, self._inside, self.drop, bool(self._inside.last))
-        self._unsaid = OK
-        self._latest: Message | None = None  # of any kind, if there is a `rate`
-        self._newest: Message | None = None  # the last one whose readings made a new sample
-        self._heard_at = self._published = self._predicted = -math.inf
-        self._waiting: Estimate | None = None  # for the other topics of its stamp
+        self._outlet = Outlet(self._inside, self.listener, self._silence, self._forecast)
+        self.output_clock = self._outlet.clock
         self._late: list[Message] = []  # too late for the window, and not yet for the journal
         self._credit, self._forecast.is_running = _MOST_CREDIT, False
 
@@ -98,11 +75,11 @@ class Stream:
     @property
     def is_waiting(self) -> bool:
         """Whether an estimate is held back for more readings. `release` ends that."""
-        return self._waiting is not None
+        return self._outlet.waiting is not None
 
     def overdue(self) -> list[str]:
         """The sensors and inputs that have stopped."""
-        return self._silence.overdue(max(self._inside.newest, self._predicted))
+        return self._silence.overdue(max(self._inside.newest, self._outlet.predicted))
 
     def push(self, message: Message) -> None:
         if message.received is None:
@@ -113,9 +90,11 @@ class Stream:
             self._use(admitted)
 
     def release(self) -> None:
-        if (estimate := self._waiting) is not None and self._newest:
-            self._waiting = None
-            self._publish_sample(estimate, self._newest.stamp)
+        self._outlet.release()
+
+    def predict(self, now: float) -> None:
+        """Publish what is due by then, on the clock of receipt, though no message has come."""
+        self._outlet.predict(now)
 
     def finish(self) -> None:
         """No more messages will come."""
@@ -127,7 +106,7 @@ class Stream:
 
     def prepare(self, expected: float | None = None) -> None:
         """The preparation phase, for a sample at the `expected` time or when one is due."""
-        newest, inside = self._newest, self._inside
+        newest, inside = self._outlet.newest, self._inside
         if inside.has_prepared_sample or inside.last is None or inside.is_full:
             return
         t = inside.newest + self.interval
@@ -138,24 +117,6 @@ class Stream:
             self.estimator.prepare(t)
         else:
             inside.prepare_window()
-
-    def predict(self, now: float) -> None:
-        """If the sensors have been silent until `now`, by the clock of receipt, publish a
-        prediction. It lies a period back, so that a sample on its way is still the newer one."""
-        if self._ticks:
-            self._tick(now)
-            return
-        newest, interval = self._newest, self.interval
-        if newest is None or not interval or now - self._heard_at < self._timeout:
-            return
-        self.release()
-        steps = math.floor((now - self._heard_at) / interval) - 1
-        t = newest.t + steps * interval
-        if max(self._published, self._predicted, self._inside.newest) < t < 1e18:
-            self._predicted = t
-            stamp = None if newest.stamp is None else newest.stamp + round(steps * interval * 1e9)
-            prediction = self._forecast.at(t, self._silence.lapses_before(t))
-            self.listener.on_estimate(*self.output_clock.stamped(prediction, stamp))
 
     def drop(self, topic: str, reason: str, count: int = 1) -> None:
         self.tallies[topic].dropped[reason] += count
@@ -174,10 +135,6 @@ class Stream:
         change(self.estimator)
         self._forecast.is_running = False
 
-    @property
-    def _timeout(self) -> float:
-        return self._inside.config.timeout or max(3 * self.interval, 0.5)
-
     def _start_over(self) -> None:
         self.release()
         for message in self._late:
@@ -193,8 +150,8 @@ class Stream:
                 return
             message = taken
         try:
-            if self._ticks and self._latest:
-                self._fill_ticks(message.t)
+            if self._has_ticks:
+                self._outlet.fill_ticks(message.t)
             if message.t > self._silence.next_lapse:
                 self._let_inputs_lapse(message.t)
             if message.inputs is not None:
@@ -223,54 +180,13 @@ class Stream:
             self._use_late()
 
     def _keep_pace(self, message: Message) -> None:
-        if self._latest is None or message.t >= self._latest.t:
-            self._latest = message
-        if self._inside.config.predicts_to_now:
-            self._tick(received_at(message))
+        self._outlet.keep_pace(message)
         if message.inputs is None or self.intake.awaits_inputs:
             return
         if self._inside.last is None:
-            self._publish_sample(self.estimator.step(message.t, None), message.stamp)
-        elif not self._ticks and message.t > max(self._inside.newest, self._published):
-            self.release()
-            self._publish(self._between_samples(message.t), message.stamp)
-
-    def _fill_ticks(self, end: float) -> None:
-        since = max(self._published, self._inside.newest)
-        if self._predicted - end < self._lead:  # Else they have run ahead, and are overruled.
-            since = max(since, self._predicted)
-        for t, stamp in (
-            self._ticks.between(since, end) if self._inside.last and since < end else ()
-        ):
-            self.release()
-            self._publish(self._between_samples(t), stamp)
-
-    def _tick(self, now: float) -> None:
-        """The last tick up to now, if no message has brought it yet."""
-        if not (self._latest and self._inside.last):
-            return
-        end = self._latest.t + now - received_at(self._latest)
-        if self._inside.config.predicts_to_now and abs(now - end) < _LONGEST_LAG:
-            end = max(end, now)
-        since = max(self._published, self._predicted, self._inside.newest, end - _LONGEST_LEAD)
-        for t, stamp in self._ticks.between(since, end) if since < end < 1e18 else ():
-            self.release()
-            self._predicted = t
-            self.listener.on_estimate(*self.output_clock.stamped(self._between_samples(t), stamp))
-
-    def _between_samples(self, t: float) -> Estimate:
-        inside, silent = self._inside, self._silence.overdue(t)
-        status = lasting(inside.last.status) if inside.last else OK
-        if self._unsaid != OK:
-            status, self._unsaid = joined(self._unsaid, status), OK
-        if self._newest is None or t - self._newest.t > self._timeout:
-            status = joined(PREDICTED, status)
-        if silent:
-            status = joined(status, f"silent: {', '.join(silent)}")
-        if t <= self._silence.next_lapse and (estimate := inside.between_samples(t, status)):
-            return estimate
-        estimate = self._forecast.at(t, self._silence.lapses_before(t))
-        return with_status(estimate, joined(status, lasting(estimate.status)))
+            self._outlet.publish_sample(self.estimator.step(message.t, None), message.stamp)
+        else:
+            self._outlet.answer_inputs(message)
 
     def _count(self, message: Message, reason: str | None, is_late: bool) -> None:
         if reason:
@@ -292,6 +208,7 @@ class Stream:
             return NO_VALUE
         self.estimator.set_input(message.t, message.inputs)
         self._forecast.set_input(message.t, message.inputs)
+        self.listener.on_inputs(message)
         if len(self._inside.input_times()) > _MOST_PENDING_INPUTS:
             self._move_on_without_readings()
         return None
@@ -309,7 +226,7 @@ class Stream:
                 self.estimator.step(t, None)
 
     def _add_sample(self, message: Message) -> None:
-        if self._waiting:
+        if self._outlet.waiting:
             self.release()
         estimate = self.estimator.estimate(message.readings, message.t, None, message.stds)
         is_after_gap = self._silence.is_after_gap(message.t)
@@ -323,19 +240,12 @@ class Stream:
             estimate = with_status(
                 estimate, joined(estimate.status, f"silent: {', '.join(silent)}")
             )
-        # While the clock of receipt stalls, the stamps tell how time goes on.
-        before, self._newest = self._newest, message
-        has_stalled = before is not None and received_at(before) == received_at(message)
-        self._heard_at = (
-            self._heard_at + message.t - before.t
-            if before and has_stalled
-            else received_at(message)
-        )
+        self._outlet.note_sample(message)
         self._credit, self._forecast.is_running = min(self._credit + _EARNED, _MOST_CREDIT), False
         if message.received is not None and self._companions.open(message.topic, message.t):
-            self._waiting = estimate
+            self._outlet.waiting = estimate
         else:
-            self._publish_sample(estimate, message.stamp)
+            self._outlet.publish_sample(estimate, message.stamp)
         self.listener.on_readings(message, estimate)
 
     def _warn_of_silence(self, names: list[str], t: float) -> None:
@@ -348,20 +258,6 @@ class Stream:
                     advice = " Its last value holds; `timeout` and `fallback` can say otherwise."
                 logger.warning("At t = %.12g: '%s'%s has stopped.%s", t, signal.name, where, advice)
 
-    def _publish_sample(self, estimate: Estimate, stamp: int | None) -> None:
-        if self._inside.config.publishes_samples or self._ticks.has(estimate.t):
-            self._publish(estimate, stamp)
-        elif estimate.status != OK:  # The next estimate tells of it.
-            self._unsaid = joined(self._unsaid, estimate.status)
-
-    def _publish(self, estimate: Estimate, stamp: int | None) -> None:
-        """A prediction that is only a little ahead stands. One further ahead is overruled."""
-        lead = self._predicted - estimate.t
-        near = self._lead if self._ticks else min(2 * self.interval, self._timeout)
-        if estimate.t > self._published and not 0 <= lead < near:
-            self._published, self._predicted = estimate.t, -math.inf
-            self.listener.on_estimate(*self.output_clock.stamped(estimate, stamp))
-
     def _add_late(self, message: Message) -> str | None:
         assert message.readings is not None
         t = min(message.t, self._inside.newest)  # Later, it is in the same discrete step.
@@ -372,13 +268,13 @@ class Stream:
         self._forecast.is_running = False
         is_companion = message.t == estimate.t and message.received is not None
         is_complete = is_companion and not self._companions.join(message.topic, t)
-        if self._waiting:
-            status = joined(self._waiting.status, estimate.status if is_companion else "ok")
-            self._waiting = with_status(estimate, status)
+        if self._outlet.waiting:
+            status = joined(self._outlet.waiting.status, estimate.status if is_companion else "ok")
+            self._outlet.waiting = with_status(estimate, status)
         if is_complete or message.t > t:
             self.release()
         if message.t > t:
-            self._publish_sample(at_time(estimate, message.t), message.stamp)
+            self._outlet.publish_sample(at_time(estimate, message.t), message.stamp)
         self.listener.on_readings(message, estimate)
         return None
 
@@ -400,8 +296,8 @@ class Stream:
         data = [(m.t, m.inputs, m.readings, m.stds) for m in messages]
         estimates, work = self._inside.go_back(data)
         self._credit -= work
-        if self._waiting and self._inside.last:
-            self._waiting = with_status(self._inside.last, self._waiting.status)
+        if self._outlet.waiting and self._inside.last:
+            self._outlet.waiting = with_status(self._inside.last, self._outlet.waiting.status)
         for message, estimate in zip(messages, estimates, strict=True):
             has_readings = message.readings is not None and not np.isnan(message.readings).all()
             if estimate:

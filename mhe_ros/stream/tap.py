@@ -19,7 +19,7 @@ from mhe_ros.stream.fields import (
     number_at,
     numeric_paths,
 )
-from mhe_ros.stream.senders_word import disowning
+from mhe_ros.stream.senders_word import Word, word_on
 
 Path = tuple[Step, ...]
 
@@ -34,7 +34,9 @@ class Tap:
         ].index(signal.name)
         source = signal.source
         self.conditions = [(parse_path(key), value) for key, value in source.where.items()]
-        self.names_in_sample, self.is_disowned = list[str](), None
+        self.names_in_sample: list[str] = []
+        self.word: Word | None = None
+        self.has_variance = False
         if is_sample and not (source.field or "").startswith("values["):
             self.names_in_sample = names_in_sample(signal)
             return
@@ -45,7 +47,8 @@ class Tap:
             self._paths, self._spread = value_paths(source, example), spread_path(source, example)
         except DataError as error:
             raise DataError(f"for '{signal.name}', {error}") from None
-        self.is_disowned = disowning(example, self._paths[0], self._spread)
+        self.word = word_on(example, self._paths[0], self._spread)
+        self.has_variance = bool(source.variance_field)
 
     def selected_entry(self, message: Any) -> str | None:
         """The entry that `where` picks, or an empty name. None if it is not met."""
@@ -75,7 +78,25 @@ class Tap:
         if self._spread is None:
             return value, math.nan
         spread = number_at(message, _at_entry(self._spread, entry))
-        return value, math.sqrt(spread) if self.source.variance_field and spread > 0 else spread
+        return value, math.sqrt(spread) if self.has_variance and spread > 0 else spread
+
+    def places_in(self, mirror: Any) -> tuple[Any, Any] | None:
+        """What `read` takes the value and the spread from, in a message that has a stand-in for
+        each number. Raises TypeError if it is not just those two, whatever the numbers are."""
+        found = [follow(mirror, path) for path, _ in self.conditions]
+        if not all(isinstance(text, str) for f in found for text in (f if is_array(f) else [f])):
+            raise TypeError
+        if self.source.group and self.source.group.is_rotation:
+            raise TypeError
+        if (entry := self.selected_entry(mirror)) is None:
+            return None
+        if self.names_in_sample:
+            if self.names_in_sample[0] not in mirror.names:
+                return None
+            at = mirror.names.index(self.names_in_sample[0])
+            return mirror.values[at], mirror.std[at] if len(mirror.std) else None
+        spread = self._spread and follow(mirror, _at_entry(self._spread, entry))
+        return follow(mirror, _at_entry(self._paths[0], entry)), spread
 
     def _value(self, numbers: list[float]) -> float:
         return numbers[0] if len(numbers) == 1 else vector_of(numbers)[self.source.index]

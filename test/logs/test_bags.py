@@ -1,3 +1,4 @@
+import shutil
 import sqlite3
 
 import numpy as np
@@ -8,7 +9,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from mhe_ros.logs.bags.bag_writer import build
 from mhe_ros.logs.bags.message_types import OWN_TYPES, deserialiser_of, standard_types
-from mhe_ros.logs.bags.salvage import zstd
+from mhe_ros.logs.bags.salvage import Channel, zstd
 from mhe_ros.logs.bags.storage import Bag
 from mhe_ros.publications.base import header
 from support.files import ROOT, example, read_csv, write_yaml
@@ -245,3 +246,26 @@ def test_a_namespace_and_remapping(cli, tmp_path, expected):
     assert {"/left/mhe/estimate", "/left/heater_temperature", "/tf"} <= topics
     assert "FROM:=TO" in cli("replay", "c.yaml", "robot", "--remap", "a=b", status=2)
     assert "no topic of" in cli("replay", "c.yaml", "robot", "--remap", "a:=b", status=2)
+
+
+def test_a_killed_recording_keeps_what_is_in_its_write_ahead_log(tmp_path):
+    (file,) = write_bag(tmp_path / "bag", SQLITE, part=slice(50)).glob("*.db3")
+    database = sqlite3.connect(file)
+    database.execute("PRAGMA journal_mode = WAL")
+    database.execute(
+        "INSERT INTO messages (topic_id, timestamp, data) "
+        "SELECT topic_id, timestamp + 50000000000, data FROM messages"
+    )
+    database.commit()
+    killed = shutil.copytree(file.parent, tmp_path / "killed")
+    database.close()
+    before = {path: path.read_bytes() for path in killed.iterdir()}
+    assert len(list(Bag(killed).records(["/temperature"]))) == 100
+    assert {path: path.read_bytes() for path in killed.iterdir()} == before
+
+
+def test_a_message_of_humble_without_its_definition():
+    kind, humble = "sensor_msgs/msg/Range", get_typestore(Stores.ROS2_HUMBLE)
+    stamped = build("std_msgs/msg/Header", header(START))
+    data = humble.serialize_cdr(humble.types[kind](stamped, 0, 0.1, 0.0, 4.0, 1.5), kind)
+    assert deserialiser_of(Channel("/sonar", kind, "", "cdr"))(data).range == 1.5

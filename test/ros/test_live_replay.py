@@ -8,7 +8,7 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Float64
 
 from mhe_ros.logs.bags.storage import Bag
-from mhe_ros.ros.sources import message_class
+from mhe_ros.ros.wire_types import message_class
 from support.files import example, read_csv, recording
 from support.ros import sample, time_of
 

@@ -32,7 +32,7 @@ def test_the_lifecycle(probe):
         return probe.call(GetState, "get_state").current_state.label
 
     probe.start(CONFIG, autostart="false")
-    assert state() == "unconfigured"
+    assert not change("ACTIVATE") and not change("CLEANUP") and state() == "unconfigured"
     assert probe.set_parameter("config", "nowhere.yaml").successful and not change("CONFIGURE")
     assert probe.set_parameter("config", str(probe.folder / "config.yaml")).successful
     estimates, publisher = probe.listen(matched=False), probe.publisher(matched=False)

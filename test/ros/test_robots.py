@@ -14,7 +14,7 @@ from tf2_msgs.msg import TFMessage
 from benchmarks.motions import travelling
 from mhe_ros.logs.bags.storage import Bag
 from mhe_ros.ros.publishers import fill
-from mhe_ros.ros.sources import message_class
+from mhe_ros.ros.wire_types import message_class
 from support import robots
 from support.files import read_csv, recording
 from support.robots import ON_ITS_SIDE, ekf_file, mask
@@ -63,6 +63,7 @@ def test_inertial_answers_each_imu_message(probe):
         if k % 20 == 0:
             gnss.publish(message(robots.fix(t, motion.position[k], 0.02)))
     end = odometry[-1].pose.pose.position
+    probe.until(lambda: len(fixes) > 700)  # The first ones are from before there is a datum.
     assert len(odometry) == len(motion.t) and fixes[-1].latitude == pytest.approx(48.1, abs=0.01)
     assert (end.x, end.y) == pytest.approx(motion.position[-1, :2], abs=0.3)
 

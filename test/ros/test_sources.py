@@ -55,3 +55,12 @@ def test_a_publisher_of_the_wrong_type_is_named(probe):
     probe.start(tclab())
     probe.says("wrong type, std_msgs/msg/Float64")
     probe.until(lambda: "waiting for" in probe.log.read_text())
+
+
+def test_remaps_apply_once(probe):
+    sensors = {"T1": {"std": 0.1, "topic": "a"}}
+    config = example("tclab", inputs={"Q1": {"initial": 0, "topic": "b"}}, measurements=sensors)
+    probe.start(config, remaps=["a:=b", "b:=a"])
+    estimates = probe.listen()
+    probe.feed(probe.publisher(Float64, "b"), estimates, [Float64(data=23.0)])
+    assert estimates[0].values[1] == pytest.approx(23, abs=0.2)

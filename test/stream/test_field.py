@@ -28,6 +28,14 @@ def test_any_mix_of_faults(seed, method):
     assert judge.wrong < 0.001 * judge.estimates and judge.ok > 0.6 * judge.estimates
 
 
+def test_the_errors_of_many_clock_steps_do_not_add_up():
+    clocks, leads = field.Judge().stream.clocks, {}
+    for sent in itertools.islice(field.messages(0, ("reboot", "step"), every=0.1), 60_000):
+        for placed in clocks.admit(sent):
+            leads.setdefault(placed.topic, []).append(placed.t - placed.received)
+    assert np.abs([np.median(lead[-50:]) for lead in leads.values()]).max() < 0.04
+
+
 def test_clean_messages_raise_nothing(caplog):
     judge = field.Judge()
     for one in itertools.islice(field.messages(0, faults=()), 5000):

@@ -1,6 +1,7 @@
 """A bag as messages, in the order in which they were recorded."""
 
 import contextlib
+import functools
 import itertools
 import logging
 from collections import Counter
@@ -13,7 +14,8 @@ from mhe_ros.config.field_path import parse_path
 from mhe_ros.config.records import Config, Input, Measurement
 from mhe_ros.config.topics import full_name, topic_of
 from mhe_ros.errors import DataError
-from mhe_ros.logs.bags.message_types import deserialiser_of
+from mhe_ros.logs.bags.message_types import deserialiser_of, wire_type_of
+from mhe_ros.logs.bags.salvage import Channel
 from mhe_ros.logs.bags.simulated_time import CLOCK, SimulatedTime
 from mhe_ros.logs.bags.storage import Bag, is_bag
 from mhe_ros.logs.base import Series, series_of
@@ -21,6 +23,7 @@ from mhe_ros.stream.decoder import SAMPLE_TYPE, Decoder, decoders_of
 from mhe_ros.stream.fields import number_at, numeric_paths
 from mhe_ros.stream.message import MALFORMED, Message
 from mhe_ros.stream.static_frames import TF_STATIC, StaticFrames, needs_static_frames
+from mhe_ros.stream.wire_reader import WireReader
 
 logger = logging.getLogger("mhe_ros")
 
@@ -119,10 +122,14 @@ class BagLog:
                 deserialiser_of(channel)
         return sum(self._counts[topic] for topic in self._decoders)
 
+    def _reader_of(self, channel: Channel) -> WireReader:
+        decoder = self._decoders[channel.topic]
+        return WireReader(decoder, wire_type_of(channel), deserialiser_of(channel))
+
     def messages(self, drop: Callable[[str, str], None]) -> Iterator[Message]:
         failures: Counter[str] = Counter()
         readable = set()
-        clock = SimulatedTime(self._bag)
+        clock, reader_of = SimulatedTime(self._bag), functools.cache(self._reader_of)
         for channel, logged, data in self._bag.records([*self._decoders, CLOCK]):
             if channel.topic == CLOCK:
                 clock.tick(channel, logged, data)
@@ -131,7 +138,7 @@ class BagLog:
             received = clock.at(logged)
             topic, decoder = channel.topic, self._decoders[channel.topic]
             try:
-                decoded = decoder.decode(deserialiser_of(channel)(data), received, clock.has_ticked)
+                decoded = reader_of(channel).decode(data, received, clock.has_ticked)
             except Exception as error:  # A damaged message can fail in any way.
                 failures[topic] += 1
                 cause = error if isinstance(error, DataError) else f"{topic}: unreadable: {error}"

@@ -5,10 +5,12 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+from rosbags.interfaces import Nodetype
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
 from mhe_ros.errors import DataError
 from mhe_ros.logs.bags.salvage import Channel
+from mhe_ros.stream.wire_layout import SEQUENCE, Field, WireType
 
 # As in msg/, which a pip installation does not have.
 OWN_TYPES = {
@@ -26,8 +28,47 @@ def standard_types() -> Any:
     return store
 
 
+@functools.cache
+def _humble_types() -> Any:
+    return get_typestore(Stores.ROS2_HUMBLE)
+
+
 @functools.lru_cache(maxsize=256)
 def deserialiser_of(channel: Channel) -> Callable[[bytes], Any]:
+    store = _types_of(channel)
+    read = store.deserialize_ros1 if channel.encoding == "ros1" else store.deserialize_cdr
+
+    def deserialise(data: bytes) -> Any:
+        try:
+            return read(data, channel.type)
+        except Exception:
+            # Humble's bags have no definitions, and some of its messages lack later fields.
+            if store is standard_types() and channel.type in _humble_types().types:
+                return _humble_types().deserialize_cdr(data, channel.type)
+            raise
+
+    return deserialise
+
+
+def wire_type_of(channel: Channel) -> WireType:
+    definitions = _types_of(channel).fielddefs
+
+    def field(name: str, description: Any, length: int | None = None) -> Field:
+        kind, detail = description
+        if kind == Nodetype.BASE:
+            return Field(name, detail[0], length)
+        if kind == Nodetype.NAME:
+            return Field(name, fields_of(detail), length)
+        return field(name, detail[0], detail[1] if kind == Nodetype.ARRAY else SEQUENCE)
+
+    def fields_of(message_type: str) -> tuple[Field, ...]:
+        return tuple(field(*entry) for entry in definitions[message_type][1])
+
+    return WireType(fields_of(channel.type), channel.encoding == "cdr")
+
+
+@functools.lru_cache(maxsize=256)
+def _types_of(channel: Channel) -> Any:
     start = f"{channel.topic} has the type {channel.type}"
     if channel.encoding not in ("cdr", "ros1"):
         raise DataError(f"{start} in the encoding '{channel.encoding}'; only CDR can be read")
@@ -45,8 +86,7 @@ def deserialiser_of(channel: Channel) -> Callable[[bytes], Any]:
             f"{start}, and the bag has no definition of it. Convert the bag to MCAP with "
             "`ros2 bag convert`, where that type is installed"
         )
-    read = store.deserialize_ros1 if channel.encoding == "ros1" else store.deserialize_cdr
-    return lambda data: read(data, channel.type)
+    return store
 
 
 def _store_of(channel: Channel) -> Any:

@@ -7,6 +7,8 @@ does not write.
 import contextlib
 import logging
 import re
+import shutil
+import sqlite3
 import tempfile
 from collections import Counter
 from collections.abc import Collection, Iterator
@@ -128,9 +130,13 @@ def _channel_of(connection: Any) -> Channel:
 def _plain_file(path: Path, stack: contextlib.ExitStack) -> Path:
     """The file uncompressed, under the suffix by which the readers know its format."""
     start, plain = _start_of(path), path
-    if _SUFFIXES.get(start) == path.suffix:
+    journal = Path(f"{path.resolve()}-wal")
+    has_journal = _SUFFIXES.get(start) == ".db3" and journal.is_file() and journal.stat().st_size
+    if _SUFFIXES.get(start) == path.suffix and not has_journal:
         return path
     folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="mhe_ros-")))
+    if has_journal:
+        return _with_journal(path, journal, folder / "bag.db3")
     if start.startswith(_ZSTD):
         plain = folder / "unpacked"
         try:
@@ -147,3 +153,20 @@ def _plain_file(path: Path, stack: contextlib.ExitStack) -> Path:
         raise DataError(f"{path} is {problem}")
     (link := folder / f"bag{_SUFFIXES[start]}").symlink_to(plain.absolute())
     return link
+
+
+def _with_journal(path: Path, journal: Path, copy: Path) -> Path:
+    """A recorder that was killed leaves its last messages in the write-ahead log. SQLite takes them
+    in only by writing, so that is done on a copy."""
+    try:
+        shutil.copyfile(path, copy)
+        shutil.copyfile(journal, f"{copy}-wal")
+    except OSError as error:
+        raise DataError(f"cannot copy {path} to {copy.parent}: {error}; set TMPDIR") from None
+    try:
+        with contextlib.closing(sqlite3.connect(copy)) as database:
+            database.execute("PRAGMA journal_mode = DELETE")
+        logger.warning("%s was not closed. Its last messages are from %s.", path, journal.name)
+    except sqlite3.DatabaseError as error:
+        logger.warning("%s is damaged (%s), so its messages are lost.", journal, error)
+    return copy
