@@ -21,6 +21,15 @@ install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN "__pyc
 install(PROGRAMS scripts/estimator scripts/plant DESTINATION lib/${PROJECT_NAME})
 install(PROGRAMS scripts/mhe-ros DESTINATION bin)
 
+option(MHE_ROS_COMPILE "Compile the solver into this user's cache, and not at the first start" ON)
+if(MHE_ROS_COMPILE)
+  find_package(Python3 REQUIRED COMPONENTS Interpreter)
+  # If that fails, it says why, and the first start tries again.
+  install(CODE "execute_process(
+    COMMAND \"${Python3_EXECUTABLE}\" -m mhe_ros compile
+    WORKING_DIRECTORY \"\$ENV{DESTDIR}\${CMAKE_INSTALL_PREFIX}/${PYTHON_INSTALL_DIR}\")")
+endif()
+
 if(BUILD_TESTING)
   find_package(ament_cmake_pytest REQUIRED)
   ament_add_pytest_test(tests test TIMEOUT 1800 WORKING_DIRECTORY "${CMAKE_SOURCE_DIR}")

@@ -6,16 +6,16 @@ demo:
 	@$(RUN) python -m mhe_ros.cli.live_demo out/demo.png
 
 test:
-	@$(RUN) python -m pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+	@$(RUN) --dev python -m pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint:
-	@$(RUN) ruff check .
+	@$(RUN) --dev ruff check .
 	@$(RUN) ruff format --check .
 	@$(RUN) mypy
 	@$(RUN) lint-imports --no-cache
 
 bench:
-	@$(RUN) python -m benchmarks $(ARGS)
+	@$(RUN) --dev python -m benchmarks $(ARGS)
 
 soak:
 	@$(RUN) python -m benchmarks soak node_soak
@@ -24,4 +24,4 @@ papers:
 	@$(RUN) python -m papers $(ARGS)
 
 clean:
-	rm -rf .venv out build install log
+	rm -rf .venv .venv-* out build install log

@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>mhe_ros</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Real-time moving horizon estimation from a CasADi model and one YAML file.</description>
   <maintainer email="maintainers@mhe-ros.invalid">The mhe_ros developers</maintainer>
   <license>Apache-2.0</license>
@@ -27,21 +27,24 @@
   <exec_depend>std_srvs</exec_depend>
   <exec_depend>tf2_msgs</exec_depend>
 
-  <exec_depend>casadi-pip</exec_depend>
-  <exec_depend>python3-joblib</exec_depend>
-  <exec_depend>python3-matplotlib</exec_depend>
-  <exec_depend>python3-numba</exec_depend>
-  <exec_depend>python3-numpy</exec_depend>
-  <exec_depend>python3-pymap3d</exec_depend>
-  <exec_depend>python3-rosbags-pip</exec_depend>
-  <exec_depend>python3-ruamel.yaml</exec_depend>
-  <exec_depend>python3-scipy</exec_depend>
-  <exec_depend>python3-tqdm</exec_depend>
-  <exec_depend>python3-yaml</exec_depend>
+  <exec_depend version_gte="3.6.5">casadi-pip</exec_depend>
+  <exec_depend version_gte="3.4">python3-bokeh-pip</exec_depend>
+  <exec_depend version_gte="1.3">python3-joblib</exec_depend>
+  <exec_depend version_gte="3.6">python3-matplotlib</exec_depend>
+  <exec_depend version_gte="0.61" version_lt="0.69">python3-numba</exec_depend>
+  <exec_depend version_gte="1.26">python3-numpy</exec_depend>
+  <exec_depend version_gte="14">python3-pyarrow-pip</exec_depend>
+  <exec_depend version_gte="3.0">python3-pymap3d</exec_depend>
+  <exec_depend version_gte="0.11.7" version_lt="0.12">python3-rosbags-pip</exec_depend>
+  <exec_depend version_gte="0.17">python3-ruamel.yaml</exec_depend>
+  <exec_depend version_gte="1.11">python3-scipy</exec_depend>
+  <exec_depend version_gte="3.1">python3-threadpoolctl</exec_depend>
+  <exec_depend version_gte="4.60">python3-tqdm</exec_depend>
+  <exec_depend version_gte="6.0">python3-yaml</exec_depend>
 
   <test_depend>ament_cmake_pytest</test_depend>
   <test_depend>python3-hypothesis</test_depend>
-  <test_depend>python3-pytest</test_depend>
+  <test_depend version_gte="7">python3-pytest</test_depend>
 
   <member_of_group>rosidl_interface_packages</member_of_group>
 

@@ -19,5 +19,6 @@ setup(
     package_dir={"mhe_ros.examples": "config"},
     package_data={"mhe_ros": ["py.typed"], "mhe_ros.examples": ["*.yaml"]},
     install_requires=(HERE / "requirements.txt").read_text().splitlines(),
+    extras_require={"dask": ["distributed>=2024.1"]},
     entry_points={"console_scripts": ["mhe-ros = mhe_ros.cli.main:main"]},
 )

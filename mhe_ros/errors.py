@@ -30,3 +30,8 @@ def suggest(word: object, choices: Iterable[str]) -> str:
     if not names:
         return "there are none to choose from"
     return "choose from " + ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
+
+
+def status_of(error: Exception) -> int:
+    """The exit status: 2 for bad input, and 1 for an estimation that failed."""
+    return 2 if isinstance(error, ValueError | OSError) else 1

@@ -14,7 +14,7 @@ import numpy as np
 from mhe_ros.errors import DataError
 from mhe_ros.files import replacing
 from mhe_ros.logs.base import Series
-from mhe_ros.logs.tables.layout import split_unit
+from mhe_ros.logs.tables.table import split_unit
 
 _MOST_SIGNALS, _MOST_SPARE = 8, 60
 _LIKE_INPUT = re.compile(
@@ -46,7 +46,7 @@ _CONFIG = """\
 # Try it: {commands}
 model: {model}
 horizon: 20  # intervals in the window
-period: {period}  # expected seconds between samples
+period: {period}  # expected seconds between samples{time}
 
 # initial ± std is what you know at the start. noise is how far the state strays from the model
 # in one second. min and max are physical limits.
@@ -96,6 +96,7 @@ def write_scaffold(name: Path, series: Sequence[Series] = ()) -> list[Path]:
 def _tank_settings() -> dict[str, str]:
     return {
         "period": "1.0",
+        "time": "",
         "states": "  level: {initial: 1.0, std: 0.5, noise: 0.01, min: 0.001}",
         "parameters": "  valve: {initial: 0.2, std: 0.1, min: 0}",
         "inputs": "  inflow: {initial: 0.2, column: inflow}",
@@ -139,6 +140,8 @@ def _from_log(series: Sequence[Series]) -> tuple[str, dict[str, str]]:
         ]
     rate = sum({s.source.get("topic"): s.rate for s in sensors if s.rate > 0}.values())
     settings = {key: "\n".join(entries) for key, entries in lines.items()}
+    guess = f"\ntime: {series[0].time}  # a guess: that column rises"
+    settings["time"] = guess if series[0].time else ""
     return "\n".join(body), settings | {"parameters": "", "period": f"{1 / (rate or 1):.3g}"}
 
 

@@ -19,14 +19,15 @@ from support.files import ROOT
 
 FIXTURES = sorted((ROOT / "test" / "fixtures").iterdir())
 FORMER_DEFAULTS = {"format_1": "process_noise: additive\n"}
-SOURCE = "column topic field where scale offset delay stamp stamp_unit valid qos"
+SOURCE = """column topic field where scale offset delay stamp stamp_unit valid qos optional
+    mount use relative differential without_gravity frame constant"""
 ESTIMATED = "initial std noise min max"
 
 
 def test_exported_names():
     assert set(mhe_ros.__all__) - {"__version__"} == words(
         """ConfigError DataError Diagnostics Estimate Estimator MheError Model ModelError
-        Trajectory linear_model to_dataframe"""
+        Trajectory linear_model to_dataframe levelled rotation_matrix"""
     )
 
 
@@ -47,15 +48,19 @@ def members_of(kind):
     return {call_of(name, member) if callable(member) else name for name, member in public}
 
 
+PARTS = "axes=None,size=None"
 MEMBERS = {
-    "Model": """state(name,unit='',angle=False) algebraic(name,unit='') input(name,unit='')
-        parameter(name,default=None,unit='') disturbance(name,unit='') ode(state,expr)
-        next(state,expr) equation(expr) output(name,expr,unit='',angle=False) check()
-        constraint(name,expr,min=None,max=None) error_constraint(name,weights,min=None,max=None)""",
+    "Model": f"""state(name,unit='',angle=False,{PARTS}) algebraic(name,unit='',{PARTS})
+        input(name,unit='',{PARTS}) parameter(name,default=None,unit='',{PARTS},rotation=False)
+        disturbance(name,unit='',{PARTS}) ode(state,expr) next(state,expr) equation(expr) check()
+        output(name,expr,unit='',angle=False,{PARTS},rotation=False,std_factor=None)
+        constraint(name,expr,min=None,max=None,{PARTS}) rotation(name) time lookup(x,grid,values)
+        error_constraint(name,weights,min=None,max=None) start(state,expr) lever_arm(output)""",
     "Estimator": """from_file(path) time prepare(t,u=None) estimate(y,t=None,u=None,std=None)
         step(t,y,u=None,std=None) set_input(t,u) insert(t,y,std=None) predict(t) window() reset()
         diagnostics() set_state(values,std=None) noise set_noise(levels) save(path) load(path)""",
-    "Estimate": "t status names values stds x p z covariance innovation innovation_std std(name)",
+    "Estimate": """t status names values stds x p z covariance innovation innovation_std std(name)
+        rotation(name) datum""",
     "Trajectory": "t x z p",
     "Diagnostics": """prior_mean prior_weight condition_number arrival_cost measurement_cost
         process_cost nis nis_count active held""",
@@ -87,7 +92,8 @@ def test_configuration_keys(monkeypatch):
     expected = {
         "": """model horizon period method arrival objective delta integrator starts tolerance
             max_iterations time_limit prior_update nu max_samples time time_unit timeout jump_limit
-            process_noise safeguards max_delay on_clock_jump
+            process_noise safeguards max_delay on_clock_jump rate publish_samples predict_to_now
+            datum body_frame set_pose model_arguments
             states algebraics parameters disturbances inputs measurements covariances publish""",
         "integrator": "method substeps",
         "covariances": "initial process disturbance measurement",
@@ -95,31 +101,38 @@ def test_configuration_keys(monkeypatch):
         "parameters.drain": ESTIMATED,
         "algebraics.flow": "initial min max",
         "disturbances.rain": "std min max",
-        "inputs.pump": f"{SOURCE} initial noise hold timeout fallback",
+        "inputs.pump": f"{SOURCE} initial noise hold timeout fallback sensor",
         "measurements.gauge": f"""{SOURCE} std error_min error_max loss loss_scale gate std_column
-            std_field variance_field correlation_time saturates""",
+            std_field variance_field correlation_time saturates geodetic every""",
         "publish[0]": "type topic value",
         "publish[1]": "type topic joints",
         "publish[1].joints.float": "position velocity effort",
         "publish[2]": "type topic frame child_frame pose twist",
-        "publish[2].pose": "x y z roll pitch yaw",
+        "publish[2].pose": "x y z roll pitch yaw position orientation",
         "publish[3]": "type topic frame pose",
-        "publish[4]": "type frame child_frame via pose",
+        "publish[4]": "type frame child_frame via pose time_offset",
     }
     assert {path: known[path] for path in expected} == {p: words(k) for p, k in expected.items()}
 
 
 def test_choices():
     shipped = [path.stem for path in parse.example_folder().glob("*.yaml")]
+    ready, robots = "attitude inertial", "attitude inertial vehicle"
     for found, expected in (
         (catalogue.METHODS, "rti converged one_step_ahead full_information ekf"),
         (catalogue.ARRIVALS, "marginal qr filter smoothing steady_state fixed propagated"),
         (method_choice.OBJECTIVES, "sum mix max"),
-        (parse.INTEGRATORS, "rk4 implicit_euler radau"),
+        (parse.INTEGRATORS, "rk4 midpoint implicit_euler radau"),
         (variables.LOSS_SCALES, "quadratic huber cauchy"),
-        (publish.KINDS, "odometry pose joint_state float64 tf"),
-        (BUILT_IN, "batch_reactor cartpole column cstr mower pendulum tclab wheeled_robot"),
-        (shipped, "batch_reactor cartpole column cstr husky pendulum plaza2 tclab turtlebot3"),
+        (publish.KINDS, "odometry pose joint_state float64 tf imu navsatfix accel"),
+        (
+            BUILT_IN,
+            "batch_reactor cartpole column cstr mower pendulum tclab wheeled_robot " + robots,
+        ),
+        (
+            shipped,
+            "batch_reactor cartpole column cstr husky pendulum plaza2 tclab turtlebot3 " + ready,
+        ),
     ):
         assert set(found) == words(expected)
 
@@ -132,10 +145,13 @@ def test_flags():
     assert found == {
         "demo": "-o --output --seed",
         "replay": "config logs -o --output --report --truth --smooth --each --jobs "
-        "--namespace --remap",
+        "--scheduler --namespace --remap",
         "simulate": "config -o --output --samples --seed --input --set --random-start",
         "check": "config logs",
-        "tune": "config logs -o --output --hold --samples --jobs --truth",
+        "tune": "config logs -o --output --hold --samples --jobs --truth --scheduler",
+        "validate": "config logs --parameters --report",
+        "import": "params_file -o --output --node --mount",
+        "compile": "configs",
         "init": "name log",
     }
 
@@ -168,7 +184,12 @@ def test_launch_arguments():
     }
     assert found == {
         "cstr.launch.py": words("rate listeners"),
-        "estimator.launch.py": words("config use_sim_time namespace checkpoint checkpoint_period"),
+        "estimator.launch.py": words(
+            "config use_sim_time namespace checkpoint checkpoint_period autostart"
+        ),
+        "attitude.launch.py": words("imu mag use_sim_time namespace"),
+        "inertial.launch.py": words("imu fix use_sim_time namespace"),
+        "localization.launch.py": words("params_file node use_sim_time namespace"),
     }
 
 

@@ -11,7 +11,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        distribution: [humble, jazzy, kilted]
+        distribution: [humble, jazzy, kilted, lyrical]
     runs-on: ubuntu-latest
     container: ros:${{ matrix.distribution }}
     timeout-minutes: 30

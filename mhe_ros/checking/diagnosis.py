@@ -12,6 +12,7 @@ from mhe_ros.checking.observability import BlindSpot, Sensitivity
 from mhe_ros.config.records import Config, Variable, with_method
 from mhe_ros.errors import DataError, ModelError
 from mhe_ros.estimator.estimator import Estimator, inside_of
+from mhe_ros.estimator.step_grid import steps_of
 from mhe_ros.jit.views import Vector
 from mhe_ros.logs.recording import Recording
 from mhe_ros.logs.runs import Run, run_of
@@ -148,15 +149,22 @@ def _logged_run(config: Config, logs: Sequence[Path], diagnosis: Diagnosis) -> R
 
 
 def _with_regular_steps(run: Run, config: Config) -> Iterator[tuple[float, Vector, Vector]]:
-    """A discrete model's rows are merged into its nearest steps, and no step is left out."""
+    """A discrete model's rows are merged into the estimator's steps, and no step is left out."""
     if not (config.model.discrete and config.period):
         yield from zip(run.t.tolist(), run.inputs, run.readings, strict=True)
         return
-    steps = np.round((run.t - run.t[0]) / config.period)
+    steps = np.array(steps_of(run.t.tolist(), run.is_sample.tolist(), config.period))
     for k in range(int(min(steps[-1], _MOST_LOGGED)) + 1):
         rows = slice(*steps.searchsorted([k, k + 1]))
-        inputs, readings = (np.fmax.reduce(part[rows], initial=np.nan) for part in run[1:3])
+        inputs, readings = (_last_values(part[rows]) for part in run[1:3])
         yield k * config.period, inputs, readings
+
+
+def _last_values(rows: np.ndarray) -> Vector:
+    last = np.full(rows.shape[1], np.nan)
+    for row in rows:
+        np.copyto(last, row, where=~np.isnan(row))
+    return last
 
 
 def _step_warnings(

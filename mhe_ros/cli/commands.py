@@ -8,17 +8,21 @@ from argparse import Namespace
 
 from mhe_ros.cli import printing
 from mhe_ros.config.parse import load_config
-from mhe_ros.errors import ConfigError
+from mhe_ros.errors import ConfigError, DataError, status_of
 from mhe_ros.files import refuse_overwriting
 
 
-def status_of(error: Exception) -> int:
-    return 2 if isinstance(error, ValueError | OSError) else 1
+def _workers(arguments: Namespace) -> int | str:
+    if arguments.jobs and arguments.scheduler:
+        raise ConfigError("give either --jobs or --scheduler: a cluster has its own workers")
+    return arguments.scheduler or arguments.jobs or -1
 
 
 def demo(arguments: Namespace) -> int:
-    from mhe_ros.simulation.reactor import run_in_process
+    from mhe_ros.simulation.reactor import PLOT_SUFFIXES, run_in_process
 
+    if (plot := arguments.output) and plot.suffix.lower() not in PLOT_SUFFIXES:
+        raise DataError(f"{plot}: a plot is .png, .jpg, .svg or .pdf")
     printing.print_reactor(run_in_process(arguments.seed), arguments.output)
     return 0
 
@@ -26,8 +30,9 @@ def demo(arguments: Namespace) -> int:
 def replay(arguments: Namespace) -> int:
     from mhe_ros.replay.one_run import Job, replay
 
-    if arguments.jobs and not arguments.each:
-        raise ConfigError("--jobs needs --each: logs that merge by time are one run")
+    for flag in ("jobs", "scheduler"):
+        if getattr(arguments, flag) and not arguments.each:
+            raise ConfigError(f"--{flag} needs --each: logs that merge by time are one run")
     config = load_config(arguments.config)
     files = arguments.logs, arguments.output, arguments.report, arguments.truth
     job = Job(*files, arguments.smooth, arguments.namespace, arguments.remap)
@@ -36,7 +41,7 @@ def replay(arguments: Namespace) -> int:
     from mhe_ros.replay.batch import replay_each
 
     statuses = []
-    for one, outcome, warnings in replay_each(config, job, arguments.jobs or -1):
+    for one, outcome, warnings in replay_each(config, job, _workers(arguments)):
         print(f"== {one.logs[0]}", flush=True)
         for warning in warnings:
             print(f"warning: {warning}", file=sys.stderr)
@@ -88,11 +93,43 @@ def tune(arguments: Namespace) -> int:
     runs, faults = load_runs(config, arguments.logs, arguments.samples)
     for fault in faults:
         print(f"error: {fault}\nTuning goes on with the other logs.", file=sys.stderr)
-    tuning = tune(config, runs, free, arguments.jobs or -1, truth)
+    tuning = tune(config, runs, free, _workers(arguments), truth)
     print_tuning(config, tuning)
     write_tuned(config, tuning.levels, arguments.output)
     print(f"\nWrote {arguments.output}.")
     return 2 if faults else 0
+
+
+def validate(arguments: Namespace) -> int:
+    from mhe_ros.validation.fitted import with_parameters
+    from mhe_ros.validation.open_loop import START, fit_rows, validate
+
+    config = load_config(arguments.config)
+    refuse_overwriting([arguments.report], [*arguments.logs, arguments.parameters, *config.files])
+    if arguments.parameters:
+        config = with_parameters(config, arguments.parameters)
+    validation = validate(config, arguments.logs)
+    printing.print_validation(fit_rows(validation), START, validation.failed_at)
+    if arguments.report:
+        from mhe_ros.validation.page import write_page
+
+        write_page(arguments.report, config, arguments.logs, validation)
+        print(f"Wrote {arguments.report}.")
+    return int(validation.failed_at is not None)
+
+
+def compile_(arguments: Namespace) -> int:
+    from mhe_ros.estimator.estimator import Estimator
+    from mhe_ros.jit.cache import cache_folder
+    from mhe_ros.jit.kernel import compile_all
+    from mhe_ros.solver.solver import CORE_KERNELS, OTHER_KERNELS
+
+    configs = [load_config(name) for name in arguments.configs]
+    compile_all(CORE_KERNELS + OTHER_KERNELS)
+    for config in configs:
+        Estimator(config.model, config)
+    print(f"The compiled code is in {cache_folder()}.")
+    return 0
 
 
 def import_(arguments: Namespace) -> int:

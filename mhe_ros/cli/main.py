@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import keyword
 import logging
 import math
 import os
@@ -12,9 +11,8 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from mhe_ros import __version__
-from mhe_ros.cli import commands
-from mhe_ros.errors import MheError
-from mhe_ros.progress_bar import BarSafeHandler
+from mhe_ros.errors import MheError, status_of
+from mhe_ros.startup import importing
 
 
 def _whole(least: int) -> Callable[[str], int]:
@@ -59,29 +57,28 @@ def build_parser() -> argparse.ArgumentParser:
 
     def command(name: str, job: str, logs: str = "") -> Callable[..., object]:
         sub = subparsers.add_parser(name, help=job, description=job, allow_abbrev=False)
-        sub.set_defaults(run=getattr(commands, name + "_" * keyword.iskeyword(name)))
-        if name not in ("demo", "init", "import"):
+        if name not in ("demo", "init", "import", "compile"):
             sub.add_argument(
                 "config", metavar="CONFIG", help="a YAML file, or a shipped one's name"
             )
         if logs:
-            sub.add_argument(
-                "logs", metavar="LOG", type=Path, nargs=logs, help="a CSV file or a bag"
-            )
+            sub.add_argument("logs", metavar="LOG", type=Path, nargs=logs, help="a table or a bag")
         return sub.add_argument
 
     output, jobs = ("-o", "--output"), "processes; by default one for each core"
+    cluster = "the scheduler of a Dask cluster, whose workers see the same files"
     add = command("demo", "Run the reactor example in one process.")
     add(*output, type=Path, metavar="PLOT.png", help="save a plot")
     add("--seed", type=_whole(0), default=0)
 
-    add = command("replay", "Estimate from CSV files or bags, merged by time.", "+")
+    add = command("replay", "Estimate from tables or bags, merged by time.", "+")
     add(*output, type=Path, metavar="OUT", help="a CSV file, or a bag: .mcap, .db3 or a new folder")
     add("--report", type=Path, metavar="OUT.html", help="write a page of findings and charts")
     add("--truth", type=Path, metavar="FILE", help="a CSV file with columns NAME_true or NAME")
     add("--smooth", action="store_true", help="estimate each sample from the whole log")
     add("--each", action="store_true", help="each log is a run of its own, written to OUT/LOG.csv")
     add("--jobs", type=_whole(1), help=f"with --each: {jobs}")
+    add("--scheduler", metavar="ADDRESS", help=f"with --each: {cluster}")
     add("--namespace", default="", metavar="NS", help="resolve topics as a node there would")
     add(
         "--remap", action="append", default=[], metavar="FROM:=TO", help="use one topic for another"
@@ -123,6 +120,16 @@ def build_parser() -> argparse.ArgumentParser:
     add("--samples", type=_whole(20), default=20_000, help="the most to use of each run")
     add("--jobs", type=_whole(1), help=jobs)
     add("--truth", type=Path, metavar="FILE", help="fit for the error and the band against this")
+    add("--scheduler", metavar="ADDRESS", help=cluster)
+
+    add = command("validate", "Simulate the logged inputs, and compare with the readings.", "+")
+    add(
+        "--parameters",
+        type=Path,
+        metavar="ESTIMATES.csv",
+        help="take the parameters from the last row that `replay` wrote",
+    )
+    add("--report", type=Path, metavar="OUT.html", help="write a page with both curves")
 
     add = command("import", "Write a configuration from a parameter file of robot_localization.")
     add("params_file", metavar="EKF.yaml", type=Path)
@@ -139,12 +146,17 @@ def build_parser() -> argparse.ArgumentParser:
 
     add = command("init", "Write a model file and a configuration to start from.")
     add("name", metavar="NAME", type=Path)
-    add("log", metavar="LOG", type=Path, nargs="?", help="a CSV file or a bag to take sources from")
+    add("log", metavar="LOG", type=Path, nargs="?", help="a table or a bag to take sources from")
+
+    add = command("compile", "Compile the solver, and any models, ahead of their first start.")
+    add("configs", metavar="CONFIG", nargs="*", help="a YAML file, or a shipped one's name")
     return parser
 
 
 @contextlib.contextmanager
 def _logging_to_terminal() -> Iterator[None]:
+    from mhe_ros.progress_bar import BarSafeHandler
+
     logger, handler = logging.getLogger("mhe_ros"), BarSafeHandler()
     level = logger.level
     logger.addHandler(handler)
@@ -172,7 +184,7 @@ def run(work: Callable[[], int]) -> int:
         return 141
     except (MheError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
-        return commands.status_of(error)
+        return status_of(error)
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
         return 130
@@ -182,4 +194,7 @@ def run(work: Callable[[], int]) -> int:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parsed = build_parser().parse_args(arguments)
-    return run(lambda: parsed.run(parsed))
+    with importing(status_if_interrupted=130):
+        from mhe_ros.cli import commands
+    command = getattr(commands, parsed.command + "_" * (parsed.command in ("import", "compile")))
+    return run(lambda: command(parsed))

@@ -69,6 +69,17 @@ def print_replay(job: Job, summary: Summary) -> int:
     return int(summary.has_failed)
 
 
+def print_validation(rows: Iterable[Sequence[str]], start: str, failed_at: float | None) -> None:
+    print(f"{start}\n\n{table(rows, most=200)}\n")
+    print("A fit of 100% is perfect, and one of 0% is as good as the readings' mean.")
+    if failed_at is not None:
+        print(
+            f"error: at t = {failed_at:.12g} the model has no finite value, or the log has too "
+            "long a gap. The figures end there.",
+            file=sys.stderr,
+        )
+
+
 def print_diagnosis(config: Config, diagnosis: Diagnosis) -> None:
     groups = ("states", "algebraics", "parameters", "inputs", "measurements")
     sizes = [

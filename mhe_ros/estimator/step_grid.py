@@ -1,6 +1,8 @@
 """When a discrete model takes its steps, given samples that come at other times."""
 
+import itertools
 import math
+from collections.abc import Sequence
 
 from mhe_ros.estimator.progress import Progress
 
@@ -33,3 +35,23 @@ class StepGrid:
             return round(periods), 0.0
         taken = max(math.ceil(periods + progress.lead - 0.5), 1)
         return taken, periods + progress.lead - taken
+
+
+def steps_of(times: Sequence[float], is_sample: Sequence[bool], period: float) -> list[int]:
+    """The step to which the estimator would give each of a run's rows, counted from the first."""
+    progress, steps, taken = Progress(time=times[0]), [], 0
+    grid, has_begun = StepGrid(period, progress), False
+    for t, has_readings in zip(times, is_sample, strict=True):
+        if not has_readings:
+            steps.append(taken + round((t - progress.time) / period + progress.lead))
+            continue
+        if not grid.is_within_newest_step(t):
+            count, lead = grid.steps_until(t)
+            taken, progress.time, progress.lead, progress.is_crowded = taken + count, t, lead, False
+        elif has_begun:
+            grid.note_sample_within_step(t)
+        else:
+            progress.time = t
+        steps.append(taken)
+        has_begun = True
+    return list(itertools.accumulate(reversed(steps), min))[::-1]

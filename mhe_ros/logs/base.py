@@ -22,6 +22,7 @@ class Series:
     source: dict[str, str]  # the keys that select it in a configuration
     rate: float  # per second; NaN where that cannot be told
     values: np.ndarray  # the first ones
+    time: str | None = None  # the column of its times, where the configuration has to name that
 
     @property
     def label(self) -> str:
@@ -57,9 +58,11 @@ class Log(Protocol):
         """`drop` hears the topic and the reason of each one that is unusable."""
 
 
-def series_of(source: dict[str, str], times: np.ndarray, values: np.ndarray) -> Series:
+def series_of(
+    source: dict[str, str], times: np.ndarray, values: np.ndarray, time: str | None = None
+) -> Series:
     is_known = np.isfinite(values)
     steps = np.diff(np.unique(times[is_known]))
     # The mean of the usual steps: a median is off for a clock that ticks coarsely.
     rate = 1 / steps[steps < 10 * steps.mean()].mean() if steps.size else math.nan
-    return Series(source, rate, values[is_known][:_MOST_VALUES])
+    return Series(source, rate, values[is_known][:_MOST_VALUES], time)

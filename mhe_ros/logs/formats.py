@@ -6,9 +6,9 @@ from mhe_ros.config.records import Config
 from mhe_ros.errors import DataError, suggest
 from mhe_ros.logs.bags.bag_log import BagLog
 from mhe_ros.logs.base import Log, Series
-from mhe_ros.logs.tables.csv_log import CsvLog
+from mhe_ros.logs.tables.table_log import TableLog
 
-FORMATS: tuple[type[Log], ...] = (BagLog, CsvLog)  # The first that recognises a file reads it.
+FORMATS: tuple[type[Log], ...] = (BagLog, TableLog)  # The first that recognises a file reads it.
 
 
 def require_log(path: Path) -> None:

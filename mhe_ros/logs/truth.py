@@ -1,4 +1,4 @@
-"""True values from a CSV file, and the errors of estimates against them."""
+"""True values from a table, and the errors of estimates against them."""
 
 import math
 from pathlib import Path
@@ -10,7 +10,8 @@ from mhe_ros.config.records import Config
 from mhe_ros.errors import DataError
 from mhe_ros.jit.views import Matrix, Vector
 from mhe_ros.logs.formats import require_log
-from mhe_ros.logs.tables.layout import Table
+from mhe_ros.logs.tables.opening import open_table
+from mhe_ros.logs.tables.table import Table
 from mhe_ros.logs.tables.time_column import TIME_NAMES
 from mhe_ros.logs.tables.timed_rows import Timing, read_blocks
 from mhe_ros.rotations import QUATERNION_PARTS, from_vectors, vectors_of
@@ -32,7 +33,9 @@ class Truth:
     def __init__(self, path: Path, config: Config) -> None:
         require_log(path)
         self.path, self._names = path, config.names
-        table = Table(path, [*TIME_NAMES, *config.names, *(n + TRUTH_SUFFIX for n in config.names)])
+        table = open_table(
+            path, [*TIME_NAMES, *config.names, *(n + TRUTH_SUFFIX for n in config.names)]
+        )
         turns = {name: parts for name, (g, parts) in config.groups.items() if g.is_rotation}
         for suffix in (TRUTH_SUFFIX, ""):
             found = {i: table.find(name + suffix) for i, name in enumerate(config.names)}

@@ -1,4 +1,4 @@
-"""Replaying many logs as separate runs, on all cores."""
+"""Replaying many logs as separate runs, on all cores or on a cluster."""
 
 import logging
 import os
@@ -6,8 +6,6 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-
-import joblib
 
 from mhe_ros.config.parse import load_config
 from mhe_ros.config.records import Config
@@ -17,6 +15,7 @@ from mhe_ros.files import refuse_overwriting
 from mhe_ros.progress_bar import progress
 from mhe_ros.replay.one_run import Job, replay
 from mhe_ros.report.summary import Summary
+from mhe_ros.workers import Workers, spreading
 
 Outcome = tuple[Job, Summary | MheError, list[str]]  # with its warnings
 
@@ -40,23 +39,20 @@ def split(job: Job) -> list[Job]:
     return jobs
 
 
-def replay_each(config: Config, job: Job, workers: int) -> Iterator[Outcome]:
+def replay_each(config: Config, job: Job, workers: Workers) -> Iterator[Outcome]:
     jobs = split(job)
     outputs = [path for one in jobs for path in (one.output, one.report)]
     refuse_overwriting(outputs, [*job.logs, job.truth, *config.files])
     Estimator(config.model, config)  # Compiles once, and not in every worker.
-    parallel = joblib.Parallel(
-        min(joblib.effective_n_jobs(workers), len(jobs)), return_as="generator"
-    )
-    with progress(len(jobs), "logs") as advance:
-        task = joblib.delayed(_replay_one)
-        for outcome in parallel(task(Path.cwd(), config.files[0], one) for one in jobs):
+    calls = [(Path.cwd(), config.files[0], one) for one in jobs]
+    with spreading(workers) as spread, progress(len(jobs), "logs") as advance:
+        for one, outcome in zip(jobs, spread(_replay_one, calls), strict=True):
             advance(1)
-            yield outcome
+            yield (one, outcome, []) if isinstance(outcome, MheError) else outcome
 
 
 def _replay_one(folder: Path, config_file: Path, job: Job) -> Outcome:
-    os.chdir(folder)  # joblib keeps its workers between jobs.
+    os.chdir(folder)  # Workers live on between jobs.
     logger, collector = logging.getLogger("mhe_ros"), _Collector()
     usual, logger.handlers = logger.handlers, [collector]
     try:

@@ -67,7 +67,7 @@ def replay(config: Config, job: Job, shows_progress: bool = True) -> Summary:
         summary.doubts = stream.intake.doubts
         summary.tallies, summary.seconds = dict(stream.tallies), time.perf_counter() - started
     if job.report and history:
-        from mhe_ros.report.page import write_report  # Matplotlib is slow to import.
+        from mhe_ros.report.page import write_report  # Bokeh is slow to import.
 
         write_report(job.report, job.logs, job.smooth, Evidence(config, summary, history))
     return summary
@@ -77,9 +77,9 @@ def _smooth(config: Config, segments: Sequence[Segment], stream: Stream, is_show
     config = replace(config, datum=inside_of(stream.estimator).datum)
     clock = OutputClock() if stream.resets else stream.output_clock  # It knows the last run only.
     for segment in segments:
-        with progress(None, "smoothing iterations", is_shown) as advance:
+        with progress(None, "iterations", is_shown, "Smoothing") as advance:
             estimates = smooth(config, segment, lambda: advance(1))
-        with progress(segment.size, "estimates", is_shown) as advance:
+        with progress(segment.size, "estimates", is_shown, "Writing") as advance:
             for estimate in estimates:
                 stream.listener.on_estimate(*clock.stamped(estimate, None))
                 advance(1)
@@ -154,6 +154,10 @@ class _Results(Listener):
         self._t = estimate.t
         if self._history:
             self._history.add_readings(message, estimate)
+
+    def on_inputs(self, message: Message) -> None:
+        if self._history:
+            self._history.add_inputs(message)
 
     def on_drop(self, topic: str, reason: str) -> None:
         if self._history and not math.isnan(self._t):

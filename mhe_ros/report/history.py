@@ -1,5 +1,6 @@
 """What a replay remembers for its report, in bounded memory."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
@@ -42,12 +43,12 @@ class Marks:
 class History:
     def __init__(self, config: Config) -> None:
         names, sensors = len(config.names), len(config.measurements)
-        self.values, self.stds, self.lower, self.upper, self.truth, self.errors = (
-            Envelope(names) for _ in range(6)
-        )
-        self.readings, self.expected, self.spread, self.deviations = (
-            Envelope(sensors) for _ in range(4)
-        )
+        self.values, self.lower, self.upper, self.truth = (Envelope(names) for _ in range(4))
+        self.errors, self.least_errors, self.most_errors = (Envelope(names) for _ in range(3))
+        self.readings, self.deviations, self.expected = (Envelope(sensors) for _ in range(3))
+        self.least_expected, self.most_expected = Envelope(sensors), Envelope(sensors)
+        self.inputs, self._inputs = Envelope(len(config.inputs)), list[Message]()
+        self.span = math.inf, -math.inf  # of the estimates
         self._layout, path = Layout(config), path_names(config)
         self._path = [config.names.index(name) for name in path or ()]
         self.path_spread = Envelope(3)  # the covariance of the path's points: xx, xy and yy
@@ -66,7 +67,10 @@ class History:
         self._insides: list[tuple[float, ...]] = []
 
     def add_estimates(self, t: Vector, values: Matrix, stds: Matrix, errors: Matrix | None) -> None:
-        self.stds.add(t, stds)
+        self.span = min(self.span[0], t.min()), max(self.span[1], t.max())
+        if errors is not None:
+            self.least_errors.add(t, -1.96 * stds)
+            self.most_errors.add(t, 1.96 * stds)
         truth = None if errors is None else self._shown(values, -errors)
         values, stds = self._shown(values), self._shown_stds(values, stds)
         self.values.add(t, values)
@@ -116,6 +120,11 @@ class History:
         if len(self._pending) == _BATCH:
             self.flush()
 
+    def add_inputs(self, message: Message) -> None:
+        self._inputs.append(message)
+        if len(self._inputs) == _BATCH:
+            self.flush()
+
     def add_inside(self, inside: Inside, preparation: float, estimation: float) -> None:
         t = inside.newest
         self._insides.append((t, *inside.cost_terms(), preparation, estimation))
@@ -123,10 +132,15 @@ class History:
             self.bounds[name].add(t)
 
     def flush(self) -> None:
+        if self._inputs:
+            given, self._inputs = self._inputs, []
+            values = np.array([message.inputs for message in given])
+            values[~(np.abs(values) < LARGEST)] = np.nan
+            self.inputs.add(np.array([message.t for message in given]), values)
         if self._insides:
             rows, self._insides = np.array(self._insides), []
             self.costs.add(rows[:, 0], rows[:, 1:4])
-            self.phases.add(rows[:, 0], rows[:, 4:])
+            self.phases.add(rows[:, 0], 1e6 * rows[:, 4:])
             self.durations.update(
                 np.rint(20 * np.log10(rows[:, 4:].sum(axis=1))).astype(int).tolist()
             )
@@ -152,8 +166,10 @@ class History:
         self.readings.add(t, readings)
         if self._fix and (is_read := ~np.isnan(readings[:, self._fix]).any(axis=1)).any():
             self.fixes.add(t[is_read], readings[is_read][:, self._fix])
-        self.expected.add(t, readings - parts["innovation"])
-        self.spread.add(t, 1.96 * parts["innovation_std"])
+        expected, spread = readings - parts["innovation"], 1.96 * parts["innovation_std"]
+        self.expected.add(t, expected)
+        self.least_expected.add(t, expected - spread)
+        self.most_expected.add(t, expected + spread)
         self.deviations.add(t, deviations)
         for j, column in enumerate(deviations.T):
             if not (known := column[~np.isnan(column)]).size:

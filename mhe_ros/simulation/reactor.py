@@ -12,7 +12,6 @@ import numpy as np
 
 from mhe_ros.config.parse import example_folder
 from mhe_ros.declaration.quantities import stack
-from mhe_ros.errors import DataError
 from mhe_ros.estimator.estimator import Estimator
 from mhe_ros.files import replacing
 from mhe_ros.jit.views import Matrix, Vector
@@ -22,6 +21,7 @@ SAMPLES, FOULING_AT = 400, 200
 NAMES = ("concentration", "temperature", "heat_transfer")
 _START, _PROCESS_STD, _SENSOR_STD = (0.1367, 0.7293), 0.001, 0.0125
 _FLOWS, _FLOW_LASTS = (390.0, 340.0), 60
+PLOT_SUFFIXES = ("", ".png", ".jpg", ".svg", ".pdf")
 
 
 class Moment(NamedTuple):
@@ -77,8 +77,6 @@ class ReactorResult:
     def plot(self, path: Path) -> None:
         from matplotlib.figure import Figure  # Slow to import.
 
-        if path.suffix.lower() not in ("", ".png", ".jpg", ".svg", ".pdf"):
-            raise DataError(f"{path}: a plot is .png, .jpg, .svg or .pdf")
         figure = Figure(figsize=(8, 5), layout="constrained")
         for i, axes in enumerate(figure.subplots(3, sharex=True)):
             value, band = self.values[:, i], 1.96 * self.stds[:, i]

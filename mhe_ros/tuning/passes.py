@@ -1,6 +1,7 @@
 """Running an estimator over the runs under given levels, here or in worker processes."""
 
 import functools
+import itertools
 import math
 import time
 import uuid
@@ -10,13 +11,13 @@ from enum import Enum
 from pathlib import Path
 from typing import NamedTuple
 
-import joblib
 import numpy as np
 
 from mhe_ros.config.parse import load_config
 from mhe_ros.config.records import Config, with_method
 from mhe_ros.config.variables import DEFAULT_GATE
 from mhe_ros.document.range import Range
+from mhe_ros.errors import MheError
 from mhe_ros.estimator.estimator import Estimator, inside_of
 from mhe_ros.estimator.results import Estimate, parts_of
 from mhe_ros.estimator.status import OK, words_of
@@ -24,6 +25,7 @@ from mhe_ros.jit.views import Matrix, Vector
 from mhe_ros.logs.runs import Run
 from mhe_ros.stream.message import rows_with_values
 from mhe_ros.tuning.levels import with_levels
+from mhe_ros.workers import Spread
 
 # What a sample costs at which the estimator lost its way, so that losing it never pays.
 LOST = 1e4
@@ -53,7 +55,7 @@ class Passes:
     def __init__(self, config: Config, runs: Sequence[Run], tick: Callable[[int], object]) -> None:
         self.config, self._job, self._tick = config, uuid.uuid4(), tick
         self._starts = [good_start(config, run) for run in runs]
-        self._parallel = joblib.Parallel(1)
+        self.spread: Spread = lambda function, calls: itertools.starmap(function, calls)
 
     def seconds(self, runs: Sequence[Run]) -> float:
         """How long the filter takes for these, once it is compiled."""
@@ -62,21 +64,22 @@ class Passes:
         self([{}], runs)
         return time.perf_counter() - started
 
-    def use_workers(self, count: int) -> None:
-        self._parallel = joblib.Parallel(count)
-
     def __call__(
         self, points: Sequence[Mapping[str, float]], runs: Sequence[Run], kind: Kind = Kind.FILTER
     ) -> list[list[Innovations]]:
         """For each set of levels, the innovations of each run."""
-        task, file = joblib.delayed(innovations), self.config.files[0].absolute()
+        file, results = self.config.files[0].absolute(), []
         starts = self._starts if kind is Kind.FILTER else [{}] * len(runs)
-        results = self._parallel(
-            task(file, self._job, levels, start, run, kind)
+        calls = [
+            (file, self._job, levels, start, run, kind)
             for levels in points
             for start, run in zip(starts, runs, strict=True)
-        )
-        self._tick(len(points))
+        ]
+        for result in self.spread(innovations, calls):
+            if isinstance(result, MheError):
+                raise result
+            results.append(result)
+            self._tick(1)
         return [results[i : i + len(runs)] for i in range(0, len(results), len(runs))]
 
 

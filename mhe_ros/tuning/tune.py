@@ -18,6 +18,7 @@ from mhe_ros.tuning.passes import Passes
 from mhe_ros.tuning.proposals import UNDETERMINED, Proposal, ReadingsFit
 from mhe_ros.tuning.reference import Reference
 from mhe_ros.tuning.trusted_readings import without_stuck
+from mhe_ros.workers import Workers, spreading
 
 __all__ = ["FITTED_SHARE", "MOST_SAMPLES", "UNDETERMINED", "Fit", "Tuning", "free_levels", "tune"]
 
@@ -46,19 +47,20 @@ def tune(
     config: Config,
     runs: Sequence[Run],
     free: Sequence[str],
-    workers: int = -1,
+    workers: Workers = -1,
     truth: Truth | None = None,
 ) -> Tuning:
     _require_samples(runs, "the logs have")
     usable = [run for run in without_stuck(config, runs) if run.samples >= 2]
     _require_samples(usable, "without repeated values the logs have")
     own = Proposal(levels_of(config), {}, "")
-    with progress(None, "passes") as advance:
+    with spreading(workers) as spread, progress(None, "passes", title="Tuning") as advance:
         passes = Passes(config, usable, advance)
         reference = Reference(passes, runs, truth, FITTED_SHARE) if truth else None
         fit = ReadingsFit(passes, usable, free, FITTED_SHARE)
-        if passes.seconds(usable) * FITTED_SHARE * (len(free) + 1) > _WORTH_WORKERS:
-            passes.use_workers(workers)
+        share = FITTED_SHARE * (len(free) + 1)
+        if isinstance(workers, str) or passes.seconds(usable) * share > _WORTH_WORKERS:
+            passes.spread = spread
         proposals = fit.proposals()
         judge = Judge(passes, usable, fit.splits)
         best, why_kept = judge.choose(own, proposals)

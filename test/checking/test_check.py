@@ -1,10 +1,14 @@
+import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from mhe_ros import Estimator, Model, linear_model
 from mhe_ros.checking.diagnosis import check
 from mhe_ros.checking.observability import blind_spots_of_window
 from mhe_ros.config.parse import parse_config
 from mhe_ros.estimator.estimator import inside_of
+from mhe_ros.estimator.step_grid import steps_of
 from support.files import example, write_yaml
 
 
@@ -105,3 +109,16 @@ def test_a_scale_symmetry_lasts_and_takes_the_state_along():
     }
     (spot,) = diagnose(m, config).blind_spots
     assert (set(spot.change), spot.carries, spot.fades) == ({"drive", "sensitivity"}, ("x",), False)
+
+
+@given(st.lists(st.sampled_from([0.2, 0.45, 0.6, 0.97, 1.04, 1.5, 2.08]), min_size=1, max_size=30))
+def test_a_discrete_model_takes_the_steps_of_the_estimator(gaps):
+    counter = Model("counter")
+    counter.next(count := counter.state("count"), count + 1)
+    counter.output("y", count)
+    config = {"period": 1, "states": {"count": {"initial": 0, "std": 0}}}
+    estimator = Estimator(counter, config | {"measurements": {"y": {"std": 1e3}}})
+    times = np.cumsum([0, *gaps]).tolist()
+    assert steps_of(times, [True] * len(times), 1) == [
+        estimator.step(t, [t])["count"] for t in times
+    ]

@@ -14,7 +14,9 @@ def test_the_requirement_admits_the_versions_that_were_tried():
 
 
 def test_a_missing_private_part_is_named_at_the_start():
-    program = "import numba.core.codegen as part; del part.JITCodeLibrary; import mhe_ros"
+    program = (
+        "import numba.core.codegen as part; del part.JITCodeLibrary; from mhe_ros import Estimator"
+    )
     ended = subprocess.run(
         [sys.executable, "-c", program], capture_output=True, text=True, cwd=ROOT
     )

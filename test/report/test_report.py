@@ -1,27 +1,17 @@
 import re
-from html.parser import HTMLParser
+import shutil
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from mhe_ros.report.document import MOST_BYTES, write_document
 from mhe_ros.report.envelope import Envelope
+from mhe_ros.report.plots import BLUE
 from support.files import example, read_csv, write_yaml
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.links, self.text = set(), [], ""
-        self.feed(Path(path).read_text(encoding="utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        self.links += [value for key, value in attributes if key.endswith(("href", "src"))]
-
-    def handle_data(self, data):
-        self.text += data + " "
+from support.pages import Page
 
 
 def test_findings_and_sections(cli):
@@ -45,12 +35,12 @@ def test_findings_and_sections(cli):
         "Parameters",
         "Innovations",
         "Errors against",
-        "gated: track",
+        "Inputs",
         "Arrival cost",
         "Timing",
     ):
         assert section in page.text
-    assert "script" not in page.tags and all(link.startswith("#") for link in page.links)
+    assert "gated: track" in page.scripts and not page.links
 
 
 def test_a_good_run_has_nothing_to_complain_of_and_a_path(cli):
@@ -84,8 +74,10 @@ def test_names_and_units_stay_text(cli):
     cli("simulate", "c.yaml", "-o", "log.csv", "--samples", 50)
     cli("replay", "c.yaml", "log.csv", "-o", "out.csv", "--report", "r.html", "--truth", "log.csv")
     page = Page("r.html")
-    assert not page.tags & {"script", "img"} and name in page.text and unit in page.text
+    assert "img" not in page.tags and name in page.text and unit in page.text
+    assert "<script>alert" not in Path("r.html").read_text("utf-8")
     assert list(read_csv("out.csv")) == ["time", f"'{name}", f"'{name}_std", "status"]
+    explore(Path("r.html"), name)
 
 
 @given(st.lists(st.integers(1, 3000), min_size=1, max_size=8), st.integers(0, 10**6))
@@ -97,3 +89,59 @@ def test_an_envelope_is_bounded_and_keeps_a_spike_in_its_place(batches, spike):
     t, line = envelope.line(0)
     assert len(envelope.t) <= 1200 and line.max() == 7
     assert 0 <= spike % len(series) - t[line.argmax()] < envelope.rows_per_bucket
+
+
+def test_thinning_draws_no_staircase():
+    t, envelope = np.arange(50_000.0), Envelope(2)
+    envelope.add(t, np.column_stack([-t, t**2]))
+    for thinned in (envelope, envelope.thinned(100)):
+        (falling_at, falling), (rising_at, rising) = thinned.line(0), thinned.line(1)
+        assert (falling == -falling_at).all() and (rising == rising_at**2).all()
+        assert len(falling) <= 2 * len(thinned.t) <= 2400
+
+
+def test_many_charts_of_a_million_rows_stay_within_the_size(tmp_path):
+    t, noise = 1.7e9 + np.arange(10**6) / 7, Envelope(1)
+    noise.add(t, 1e3 + np.random.default_rng(0).normal(size=(len(t), 1)))
+
+    def parts(plots):
+        for _ in range(22):
+            chart = plots.over_time("noise")
+            chart.line(noise, 0, "estimate", BLUE)
+            chart.dots(noise, 0, "readings")
+            yield chart
+
+    write_document(tmp_path / "r.html", "long", (t[0], t[-1]), parts)
+    assert MOST_BYTES / 2 < (tmp_path / "r.html").stat().st_size <= MOST_BYTES
+
+
+def explore(path, name):
+    """In a browser: it draws, shows values, zooms and pans together, and fetches nothing."""
+    playwright = pytest.importorskip("playwright.sync_api")
+    if not (chromium := shutil.which("chromium")):
+        pytest.skip("Chromium is not installed")
+    ranges = "Bokeh.documents[0].roots().map(plot => [plot.x_range.start, plot.x_range.end])"
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=chromium)
+        page, events = browser.new_page(viewport={"width": 1000, "height": 1400}), []
+        for kind in ("dialog", "pageerror", "request"):
+            page.on(kind, lambda event: events.append(str(event)))
+        page.goto(path.absolute().as_uri())
+        page.wait_for_function("() => window.Bokeh?.documents[0]?.is_idle")
+        assert page.locator("h3").first.text_content().startswith(name)
+        box, before = page.locator(".bk-Figure").first.bounding_box(), page.evaluate(ranges)
+        x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+        page.mouse.move(x, y, steps=3)
+        page.locator(".bk-tooltip-row-label", has_text="estimate").first.wait_for()
+        page.locator(".bk-tool-icon-wheel-zoom").first.click()
+        page.mouse.move(x, y)
+        page.mouse.wheel(0, -400)
+        page.wait_for_function(f"() => {ranges}[1][0] > {before[1][0]}")
+        zoomed = page.evaluate(ranges)
+        page.mouse.down()
+        page.mouse.move(x - 100, y, steps=4)
+        page.mouse.up()
+        after = page.evaluate(ranges)
+        assert np.ptp(zoomed[0]) < np.ptp(before[0]) and after[0][0] > zoomed[0][0]
+        assert len(after) > 3 and all(extent == after[0] for extent in after)
+        assert not page.locator("img").count() and len(events) == 1, events

@@ -51,11 +51,12 @@ class Probe:
         )
         return self.process
 
-    def start(self, config, env=None, **parameters):
+    def start(self, config, env=None, remaps=(), **parameters):
         """Starts the estimator. Unless the test asks for them, no predictions get in its way."""
         path = write_yaml(self.folder / "config.yaml", {"timeout": "inf"} | config)
         command = [sys.executable, "-m", "mhe_ros.ros.main", "--ros-args"]
-        command += ["-r", f"__ns:={self.namespace}"]
+        for rule in (f"__ns:={self.namespace}", *remaps):
+            command += ["-r", rule]
         for name, value in (parameters | {"config": path}).items():
             command += ["-p", f"{name}:={value}"]
         return self.run(command, env=env)

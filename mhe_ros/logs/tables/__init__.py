@@ -1,1 +1,1 @@
-"""CSV files and other text tables."""
+"""Tables: CSV and other text, MATLAB and Parquet files."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from mhe_ros.errors import DataError
 from mhe_ros.jit.views import Vector
+from mhe_ros.logs.tables.table import Table
 
 MISSING = frozenset(
     ["", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "<na>", "null", "none", "nat", "-", "--", "?"]
@@ -32,8 +33,8 @@ def is_number(cell: str) -> bool:
 class NumberColumn:
     """Reads one column, chunk by chunk, and remembers which decimal marks it met."""
 
-    def __init__(self, file: str, name: str) -> None:
-        self._file, self.name = file, name
+    def __init__(self, table: Table, place: int) -> None:
+        self._where, self.name = f"{table.path}, {table.row_word}", table.names[place]
         self.first_with: dict[str, tuple[int, str]] = {}  # by mark: a line and its cell
         self.is_decimal = False  # whether some cell's mark cannot separate thousands
 
@@ -49,7 +50,7 @@ class NumberColumn:
         return np.array([self._number(c, line) for c, line in zip(cells, lines, strict=True)])
 
     def error(self, line: int, problem: str) -> DataError:
-        return DataError(f"{self._file}, line {line}, column '{self.name}': {problem}")
+        return DataError(f"{self._where} {line}, column '{self.name}': {problem}")
 
     def _number(self, cell: str, line: int) -> float:
         text = _plain(cell) if cell else cell

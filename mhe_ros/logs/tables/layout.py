@@ -4,42 +4,26 @@ import csv
 import itertools
 import logging
 import re
-import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from mhe_ros.errors import DataError
 from mhe_ros.logs.tables.cells import is_missing, is_number
+from mhe_ros.logs.tables.table import CHUNK_CELLS, Chunk, Table, folded, split_unit
 from mhe_ros.text import detect_encoding
 
 logger = logging.getLogger("mhe_ros")
 
 LONGEST_LINE = 1_000_000
 _HEAD_LINES, _HEAD_CHARACTERS = 200, 4 * LONGEST_LINE
-_CHUNK_CELLS = 50_000
 _COMMENT = re.compile(r"\s*(?:#+|//|%+)\s*")
 # What a spreadsheet leaves in a cell, in any language: #REF!, #NAME?, #DIV/0!, #WERT!, #######.
 _ERROR = re.compile(r"\s*(?:#[^\sa-z]+[!?]|#{4,})\s*")
-_UNIT = re.compile(r"(.*[^\s(\[])\s*[(\[]([^()\[\]]*)[)\]]\s*")
 _STAMP = re.compile(r"\s*\d+[-:/.]\d+[-:/.]?\d")
 
-Chunk = tuple[list[int], list[list[str]]]  # line numbers, and rows
 
-
-def folded(name: str) -> str:
-    """Without what people vary in a name: case, spaces, underscores and a leading slash."""
-    text = unicodedata.normalize("NFKC", name).casefold()
-    return re.sub(r"[\s_]+", "", text).lstrip("/'")  # A quote keeps a name from being a formula.
-
-
-def split_unit(name: str) -> tuple[str, str]:
-    """`Time (ms)` → `Time`, `ms`."""
-    found = _UNIT.fullmatch(name) if len(name) < 200 else None
-    return (found[1], found[2].strip()) if found and not found[2].isdigit() else (name, "")
-
-
-class Table:
+class TextTable(Table):
     def __init__(self, path: Path, wanted: Iterable[str] = ()) -> None:
         """The header is the early row with the most of the `wanted` names."""
         self.path, self._is_complete = path, True
@@ -52,6 +36,10 @@ class Table:
         names = {folded(name) for name in wanted}
         delimiters = [declared[1]] if declared else ",;\t| "
         layouts = [layout for d in delimiters for layout in _layouts(head, d, names)]
+        if bare := _without_header(head, delimiters, names):
+            self._first_line, self.delimiter, width = bare
+            self.names, self.units = [str(n + 1) for n in range(width)], [""] * width
+            return
         if not layouts or all(map(is_number, re.split(r"[,;\s]+", " ".join(max(layouts)[3])))):
             raise DataError(f"{path}, line 1: there is no header; name the columns in a first row")
         _, self.header_line, self.delimiter, self.names = max(layouts)
@@ -68,20 +56,10 @@ class Table:
                 self._first_line -= 1  # It counts as a row where rows stand for time.
                 break
 
-    def find(self, name: str) -> int | None:
-        """The column of that name: as written, or else but for case, spaces or a unit."""
-        for simplify in (str, folded, lambda text: folded(split_unit(text)[0])):
-            target = name if simplify is str else folded(name)
-            places = [i for i, header in enumerate(self.names) if simplify(header) == target]
-            if len(places) > 1:
-                first, second = (f"{i + 1} ('{self.names[i]}')" for i in places[:2])
-                raise DataError(
-                    f"{self.path}, line {self.header_line}: columns {first} and {second} could "
-                    f"both be '{name}'; rename one"
-                )
-            if places:
-                return places[0]
-        return None
+    def hint(self, name: str) -> str:
+        if self.header_line:
+            return super().hint(name)
+        return f"there is no header, so `column` is a number from 1 to {len(self.names)}"
 
     def chunks(self) -> Iterator[Chunk]:
         """The data rows, each at least as long as the header."""
@@ -97,7 +75,7 @@ class Table:
                 if is_usual or self._keeps(row, line):
                     lines.append(line)
                     rows.append(row)
-                    if len(rows) * width >= _CHUNK_CELLS:
+                    if len(rows) * width >= CHUNK_CELLS:
                         yield lines, rows
                         lines, rows = [], []
         except csv.Error as error:
@@ -113,7 +91,7 @@ class Table:
             return len(row) >= width
         if _is_comment(cells):
             return False
-        if cells == self.names:
+        if cells == self.names and self.header_line:
             logger.warning("%s, line %d: the header is repeated, and skipped.", self.path, line)
             return False
         if len(cells) <= width <= len(row):
@@ -122,9 +100,9 @@ class Table:
             logger.warning("%s, line %d: the last line is cut off, and skipped.", self.path, line)
             return False
         commas = len(cells) > width and self.delimiter == ","
+        first = f"the header in line {self.header_line}" if self.header_line else "the first row"
         raise DataError(
-            f"{self.path}, line {line}: it has {max(len(cells), 1)} cells, and the header in line "
-            f"{self.header_line} has {width}"
+            f"{self.path}, line {line}: it has {max(len(cells), 1)} cells, and {first} has {width}"
             + ("; decimal commas need quotes, or semicolons between cells" if commas else "")
         )
 
@@ -186,6 +164,35 @@ def _is_data(row: Sequence[str]) -> bool:
     numbers = [is_number(cell) or bool(_STAMP.match(cell)) for cell in row if not is_missing(cell)]
     is_units = bool(row) and row[0].strip("[]()") in ("s", "sec", "ms", "us", "ns", "min", "h")
     return any(numbers) and not is_units
+
+
+def _without_header(
+    head: Sequence[str], delimiters: Iterable[str], wanted: set[str]
+) -> tuple[int, str, int] | None:
+    """The first line, the delimiter and the width of a table that begins with its numbers."""
+    texts = [(n, line) for n, line in enumerate(head, 1) if line.strip()]
+    number, first = next(((n, line) for n, line in texts if not _is_comment([line])), (0, ""))
+    rows = [(_split(first, d), d) for d in sorted(delimiters, key=lambda d: d == ",")]
+    fitting = [
+        (len(_trimmed(row)), d)
+        for row, d in rows
+        if _is_data(row) and all(is_number(c) or is_missing(c) or _is_date(c) for c in row)
+    ]
+    if not fitting:
+        return None
+    width, delimiter = max(fitting, key=lambda found: found[0])
+    for _, comment in [(n, line) for n, line in texts if n < number]:
+        names = _trimmed(_split(_COMMENT.sub("", comment, count=1), delimiter))
+        is_wanted = any(folded(split_unit(name)[0]) in wanted for name in names)
+        if len(names) >= width and (is_wanted or (width > 1 and delimiter != " ")):
+            return None
+    return number, delimiter, len(_split(first, delimiter))
+
+
+def _is_date(cell: str) -> bool:
+    return bool(
+        _STAMP.match(cell) and re.fullmatch(r"\d+([-:/.]\d+){2}([T ][\d:.+Z-]+|\.\d+)?", cell)
+    )
 
 
 def _layouts(

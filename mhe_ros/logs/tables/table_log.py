@@ -1,4 +1,4 @@
-"""A CSV file as messages, in time order."""
+"""A table as messages, in time order."""
 
 import heapq
 import itertools
@@ -16,16 +16,16 @@ from mhe_ros.config.records import Config, Input, Measurement, Source
 from mhe_ros.config.topics import topic_of
 from mhe_ros.document.range import Range
 from mhe_ros.document.section import as_number
-from mhe_ros.errors import DataError, suggest
+from mhe_ros.errors import DataError
 from mhe_ros.logs.base import Series, series_of
 from mhe_ros.logs.tables.cells import is_missing, is_number
-from mhe_ros.logs.tables.layout import Table
+from mhe_ros.logs.tables.opening import open_table
 from mhe_ros.logs.tables.spool import Spool
 from mhe_ros.logs.tables.time_column import TIME_NAMES, find_time_column
 from mhe_ros.logs.tables.timed_rows import Block, Timing, read_blocks
 from mhe_ros.rotations import from_vectors, scipy_rotation, vectors_of
 from mhe_ros.stream.message import Message, rows_with_values
-from mhe_ros.stream.senders_word import WIDEST, usable_std
+from mhe_ros.stream.senders_word import WIDEST, least_std
 from mhe_ros.stream.static_frames import StaticFrames
 
 
@@ -40,7 +40,7 @@ class _Tap:
     conditions: dict[int, Condition]
 
 
-class CsvLog:
+class TableLog:
     """A row is a sample if the file has a column of readings, even where its cells are empty."""
 
     has_frames = False
@@ -50,7 +50,7 @@ class CsvLog:
         wanted = [
             name for signal in config.sourced for names in _spellings(signal) for name in names
         ]
-        self._table = Table(path, [*wanted, *([config.time] if config.time else TIME_NAMES)])
+        self._table = open_table(path, [*wanted, *([config.time] if config.time else TIME_NAMES)])
         sourced = {id(signal) for signal in config.sourced}
         taps = (self._tap(s, slot) for slot, s in enumerate(config.signals, 2) if id(s) in sourced)
         self._taps = [tap for tap in taps if tap]
@@ -67,9 +67,10 @@ class CsvLog:
 
     @staticmethod
     def survey(path: Path) -> list[Series]:
-        table = Table(path, TIME_NAMES)
-        time = find_time_column(table, None)
+        table = open_table(path, TIME_NAMES)
         rows = [row for _, chunk in itertools.islice(table.chunks(), 4) for row in chunk]
+        guess = "1" if table.names[0] == "1" and len(table.names) > 1 and _rises(rows) else None
+        time = find_time_column(table, guess)
         places = [
             place
             for place, name in enumerate(table.names)
@@ -79,13 +80,16 @@ class CsvLog:
         ]
         blocks = list(
             itertools.islice(
-                read_blocks(table, places, Timing(period=1.0 if time is None else None)), 4
+                read_blocks(table, places, Timing(guess, period=1.0 if time is None else None)), 4
             )
         )
         times = np.concatenate([block.times for block in blocks])
         return [
             series_of(
-                {"column": table.names[p]}, times, np.concatenate([b.numbers[p] for b in blocks])
+                {"column": table.names[p]},
+                times,
+                np.concatenate([b.numbers[p] for b in blocks]),
+                guess,
             )
             for p in places
         ]
@@ -93,10 +97,7 @@ class CsvLog:
     def lack(self, signal: Input | Measurement) -> str:
         names, table = _spellings(signal)[0], self._table
         column = next((name for name in names if table.find(name) is None), names[0])
-        return (
-            f"{self.path}, line {table.header_line} has no column '{column}' "
-            f"({suggest(column, table.names)})"
-        )
+        return f"{table.origin} has no column '{column}' ({table.hint(column)})"
 
     def load(self, frames: StaticFrames) -> int:
         """Read and check the whole file, and return the number of messages."""
@@ -160,8 +161,8 @@ class CsvLog:
         place = self._table.find(name)
         if place is None:
             raise DataError(
-                f"{self.path}, line {self._table.header_line}: '{signal.name}' needs a column "
-                f"'{name}'; {suggest(name, self._table.names)}"
+                f"{self._table.origin}: '{signal.name}' needs a column '{name}'; "
+                + self._table.hint(name)
             )
         return place
 
@@ -189,7 +190,7 @@ class CsvLog:
                 rows[has_value if is_sparse else selected, 1] = 1
                 if tap.std_place is not None:
                     stds = source.std_scale * block.numbers[tap.std_place]
-                    known = selected & usable_std(stds, tap.signal.std)
+                    known = selected & (stds > least_std(tap.signal.std))
                     rows[known, tap.slot + len(self._config.measurements)] = stds[known].clip(
                         0, WIDEST
                     )
@@ -208,6 +209,14 @@ class CsvLog:
                     readings[k] if is_sample else None,
                     stds[k] if has_stds[k] else None,
                 )
+
+
+def _rises(rows: list[list[str]]) -> bool:
+    """Whether the first column may be a time: dates, or numbers that rise fairly evenly."""
+    if not all(is_number(row[0]) for row in rows):
+        return not any(is_number(row[0]) or is_missing(row[0]) for row in rows)
+    steps = np.diff([as_number(row[0].replace(",", ".")) for row in rows])
+    return len(steps) > 2 and bool(steps.min() > 0 and steps.std() < steps.mean())
 
 
 def _raw_values(source: Source, cells: np.ndarray) -> np.ndarray:

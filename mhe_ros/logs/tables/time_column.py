@@ -13,7 +13,7 @@ from mhe_ros.document.section import as_number
 from mhe_ros.errors import DataError
 from mhe_ros.jit.views import Vector
 from mhe_ros.logs.tables.cells import NumberColumn, is_missing, is_number
-from mhe_ros.logs.tables.layout import Table, folded, split_unit
+from mhe_ros.logs.tables.table import Table, folded, split_unit
 
 logger = logging.getLogger("mhe_ros")
 
@@ -55,7 +55,7 @@ def find_time_column(
         if place is None or place in taken:
             continue
         header = table.names[place]
-        if _PLAINLY_TIME.search(header):
+        if _PLAINLY_TIME.search(header) or header.startswith("__index"):
             return place
         if doubt := _doubt(table, place, period):
             logger.warning("%s: '%s' is not taken as the time, as %s.", table.path, header, doubt)
@@ -86,7 +86,7 @@ def _doubt(table: Table, place: int, period: float | None) -> str:
 class TimeColumn:
     def __init__(self, table: Table, place: int, unit: str | None) -> None:
         self._table, self._place, name = table, place, table.names[place]
-        self.numbers = NumberColumn(str(table.path), name)
+        self.numbers = NumberColumn(table, place)
         hints = (split_unit(name)[1], re.split(r"[_ /]", name)[-1], table.units[place])
         self.unit = unit or next((_UNITS[folded(h)] for h in hints if folded(h) in _UNITS), None)
         self._is_text: bool | None = None

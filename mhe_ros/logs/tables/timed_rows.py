@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mhe_ros.errors import DataError, suggest
+from mhe_ros.errors import DataError
 from mhe_ros.jit.views import Vector
 from mhe_ros.logs.tables.cells import NumberColumn, require_clear_marks
-from mhe_ros.logs.tables.layout import Table
+from mhe_ros.logs.tables.table import Table
 from mhe_ros.logs.tables.time_column import TimeColumn, find_time_column
 
 logger = logging.getLogger("mhe_ros")
@@ -33,7 +33,7 @@ class Block(NamedTuple):
 def read_blocks(table: Table, places: Sequence[int], timing: Timing) -> Iterator[Block]:
     """The table's rows in the file's order. Faults of the whole file are raised at its end."""
     path, time = table.path, _time_column(table, places, timing)
-    columns = {place: NumberColumn(str(path), table.names[place]) for place in places}
+    columns = {place: NumberColumn(table, place) for place in places}
     count, newest, first_late, has_checked_unit = 0, -math.inf, 0, False
     for lines, rows in table.chunks():
         numbers = {p: column.parse([r[p] for r in rows], lines) for p, column in columns.items()}
@@ -61,11 +61,12 @@ def read_blocks(table: Table, places: Sequence[int], timing: Timing) -> Iterator
         yield Block(times, numbers, rows)
     require_clear_marks([*columns.values(), *([time.numbers] if time else [])], table.delimiter)
     if not count:
-        raise DataError(f"{path} has a header in line {table.header_line}, and no rows after it")
+        header = f"a header in line {table.header_line}, and " * bool(table.header_line)
+        raise DataError(f"{path} has {header}no rows" + " after it" * bool(header))
     if first_late:
         logger.warning(
-            "%s: rows are out of order, first in line %d. They are used in time order.",
-            *(path, first_late),
+            "%s: rows are out of order, first in %s %d. They are used in time order.",
+            *(path, table.row_word, first_late),
         )
 
 
@@ -73,9 +74,9 @@ def _time_column(table: Table, taken: Sequence[int], timing: Timing) -> TimeColu
     place = find_time_column(table, timing.column, taken, timing.period)
     if place is not None:
         return TimeColumn(table, place, timing.unit)
-    start = f"{table.path}, line {table.header_line}: there is no time column"
+    start = f"{table.origin}: there is no time column"
     if timing.column:
-        raise DataError(f"{start} '{timing.column}'; {suggest(timing.column, table.names)}")
+        raise DataError(f"{start} '{timing.column}'; {table.hint(timing.column)}")
     if not timing.period:
         raise DataError(
             f"{start} among {', '.join(table.names[:30])}. Name it with `time`, or give the "

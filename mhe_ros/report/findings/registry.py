@@ -7,6 +7,7 @@ from mhe_ros.report.findings import (
     drops,
     events,
     overruns,
+    parameters,
     residuals,
     true_errors,
 )
@@ -15,6 +16,7 @@ from mhe_ros.report.findings.evidence import Evidence
 KINDS = (
     doubts.find,
     events.find,
+    parameters.find,
     residuals.find,
     blind_spots.find,
     true_errors.find,

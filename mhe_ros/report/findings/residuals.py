@@ -32,16 +32,19 @@ def _faults(config: Config, history: History) -> Iterator[str]:
             )
         if abs(mean) > max(0.3, chance) * size:
             side = "above" if mean > 0 else "below"
-            yield f"{sensor.name}: readings average {abs(mean):.2g} std {side} the model."
+            yield (
+                f"{sensor.name}: readings average {abs(mean):.2g} std {side} the model. If the "
+                "sensor is off by a constant, give it an `offset`."
+            )
         elif size and (memory := history.lagged[j] / history.squares[j]) > max(0.3, chance):
             yield (
                 f"{sensor.name}: successive residuals are correlated ({memory:.2f}), so the model "
-                "misses something, or its process noise is too small."
+                "misses something, or its process noise is too small. `mhe-ros tune` fits that."
             )
         if history.outliers[j]:
             yield (
                 f"{sensor.name}: {history.outliers[j]:.0f} outlying readings, up to "
                 f"{history.largest[j]:.3g} std off."
-                + " A `gate` or a robust `loss` would help."
+                + " If they are faults of the sensor, give it `gate: 5` or `loss: cauchy`."
                 * (sensor.loss == "quadratic" and sensor.gate > 99)
             )

@@ -1,0 +1,1 @@
+"""`mhe-ros validate`: the model by itself, against a log."""
