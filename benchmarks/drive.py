@@ -42,6 +42,13 @@ class Drive(NamedTuple):
         gnss[:, 4:7] = Rotation.from_euler("z", degrees, degrees=True).apply(gnss[:, 4:7])
         return self._replace(gnss=gnss)
 
+    def start_attitude(self) -> np.ndarray:
+        """The car stands at first, and then drives off along the IMU's x."""
+        east, north = self.gnss[np.argmax(np.hypot(*self.gnss[:, 4:6].T) > 5), 4:6]
+        x, y, z = self.imu[:500, 4:].mean(axis=0)
+        angles = np.arctan2([y, -x, north], [z, np.hypot(y, z), east])
+        return Rotation.from_euler("xyz", angles).as_matrix()
+
     def write_fixes(self, path: Path) -> Path:
         rows, header = self.gnss[self.is_used, :4], "time,latitude,longitude,altitude"
         np.savetxt(path, rows, "%.12g", ",", header=header, comments="")

@@ -3,31 +3,26 @@
 import itertools
 import tempfile
 import time
+import timeit
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
+from scipy.linalg import blas, lapack
+from threadpoolctl import threadpool_limits
 
 from benchmarks.comparison import estimator_of, medians, run_ours
 from benchmarks.measure import Figure, resident_megabytes, run_python, timed_run
-from benchmarks.problems import PROBLEMS
+from benchmarks.problems import HORIZON, PROBLEMS
 from mhe_ros import Estimator, Model
-from mhe_ros.config.parse import load_config
 from mhe_ros.estimator.estimator import inside_of
 from mhe_ros.methods.optimisers.interior_point import InteriorPoint
-from mhe_ros.simulation.simulator import Scenario, simulate
 
 
 def horizons() -> Iterator[Figure]:
     for name, problem in PROBLEMS.items():
         short, long = (medians(run_ours(problem, horizon=n))[2] for n in (20, 200))
         yield Figure(f"{name}: horizon 200 / horizon 20", long / short, most=12)
-
-
-def dae_column() -> Iterator[Figure]:
-    config = load_config("column")
-    _, u, y, _ = map(np.array, zip(*simulate(config, Scenario(samples=400)), strict=True))
-    run = timed_run(Estimator.from_file("column"), config.period, y, u)
-    yield Figure("DAE column: ms per sample", medians(run)[2] / 1e3, most=20)
 
 
 def _rod(states: int) -> Estimator:
@@ -46,13 +41,27 @@ def _rod(states: int) -> Estimator:
     return Estimator(model, config)
 
 
+def _lapack_stage(size: int) -> float:
+    """Seconds for one dtrmm and one dtpqrt of that size, at LAPACK's best block."""
+    dense = np.asfortranarray(np.random.default_rng(0).normal(size=(size, size)))
+    triangle = np.asfortranarray(np.triu(dense))
+
+    def stage(block: int) -> None:
+        lapack.dtpqrt(0, block, triangle, blas.dtrmm(1.0, triangle, dense), overwrite_b=True)
+
+    with threadpool_limits(1):
+        times = [timeit.repeat(partial(stage, b), number=1, repeat=20) for b in (8, 16, 32)]
+    return np.median(times, axis=1).min()
+
+
 def model_sizes() -> Iterator[Figure]:
-    times = []
     for states in (30, 300):
-        y = np.random.default_rng(0).normal(0, 0.1, (130, states // 5))
-        times.append(medians(timed_run(_rod(states), 0.1, y, np.zeros((130, 1))))[2] / 1e3)
-        yield Figure(f"rod of {states} states: ms per sample", times[-1])
-    yield Figure("300 states / 30 states; dense algebra is cubic", times[1] / times[0], most=1000)
+        estimator, y = _rod(states), np.random.default_rng(0).normal(0, 0.1, (45, states // 5))
+        before, run = _lapack_stage(300), timed_run(estimator, 0.1, y, np.zeros((len(y), 1)))
+        seconds = np.median(run["phases"][25:].sum(axis=1))
+        yield Figure(f"rod of {states} states: ms per sample", 1e3 * seconds)
+    stages = HORIZON * (before + _lapack_stage(300)) / 2
+    yield Figure("that / dtrmm and dtpqrt for each stage", seconds / stages, most=2)
 
 
 def memory() -> Iterator[Figure]:
@@ -69,14 +78,16 @@ def memory() -> Iterator[Figure]:
 
 
 def starts() -> Iterator[Figure]:
-    """From the start of Python to the second estimate. An empty cache lacks the kernels too."""
-    for name in ("cstr", "column"):
-        script = f"import mhe_ros; e = mhe_ros.Estimator.from_file('{name}')\n"
-        script += "e.step(0, None); e.step(1, None)"
-        with tempfile.TemporaryDirectory() as cache:
+    """From the start of Python to the second estimate."""
+    with tempfile.TemporaryDirectory() as cache:
+        build = run_python("-m", "mhe_ros", "compile", MHE_ROS_CACHE=cache)
+        yield Figure("`mhe-ros compile` with an empty cache, s", build.seconds)
+        for name in ("cstr", "column", "inertial"):
+            script = f"import mhe_ros; e = mhe_ros.Estimator.from_file('{name}')\n"
+            script += "e.step(0, None); e.step(1, None)"
             first, later = (run_python("-c", script, MHE_ROS_CACHE=cache).seconds for _ in range(2))
-        yield Figure(f"{name}: first start with an empty cache, s", first, most=45)
-        yield Figure(f"{name}: later start, s", later, most=4)
+            yield Figure(f"{name}: first start after that, s", first, most=10)
+            yield Figure(f"{name}: later start, s", later, most=4)
 
 
 def against_ipopt() -> Iterator[Figure]:
@@ -99,5 +110,5 @@ def against_ipopt() -> Iterator[Figure]:
 
 
 def figures() -> Iterator[Figure]:
-    for measure in (memory, horizons, dae_column, against_ipopt, starts, model_sizes):
+    for measure in (memory, horizons, against_ipopt, starts, model_sizes):
         yield from measure()

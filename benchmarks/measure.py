@@ -43,11 +43,13 @@ class Usage(NamedTuple):
     peak_megabytes: float
 
 
-def run_python(*arguments: Any, **environment: str) -> Usage:
-    """In a process of its own."""
+def run_python(*arguments: Any, home: Path = ROOT, **environment: str) -> Usage:
+    """In a process of its own, on the package in `home`."""
     started, peak = time.perf_counter(), 0.0
     command = [sys.executable, *map(str, arguments)]
-    with subprocess.Popen(command, env=os.environ | environment, stdout=subprocess.DEVNULL) as run:
+    with subprocess.Popen(
+        command, cwd=home, env=os.environ | environment, stdout=subprocess.DEVNULL
+    ) as run:
         while run.poll() is None:
             peak = max(peak, resident_megabytes(run.pid))
             time.sleep(0.01)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.client import ESTIMATOR, Client, clients
+from benchmarks.client import ECHO, REACTOR, Client, clients
 from benchmarks.measure import Figure, cpu_seconds, resident_megabytes
 
 Samples = Iterator[tuple[int, float]]
@@ -17,43 +17,55 @@ def _samples() -> Samples:
     return enumerate(itertools.cycle(readings), start=1)
 
 
-def round_trips() -> Iterator[Figure]:
-    """The three nodes take turns, 3 ms apart."""
-    echo = ["-m", "benchmarks.echo"]
-    with clients(mhe=ESTIMATOR, bare=echo, events=[*echo, "events"]) as nodes:
-        trips = []
-        for sample in itertools.islice(_samples(), 2100):
-            for client in nodes:
-                trips.append(1e6 * client.round_trip(*sample))
-                time.sleep(0.003)
-    ours, bare, events = np.reshape(trips, (-1, 3))[100:].T
+def round_trips(nodes: list[Client], samples: Samples) -> Iterator[Figure]:
+    """The nodes take turns, 3 ms apart."""
+    trips = []
+    for sample in itertools.islice(samples, 2100):
+        for client in nodes:
+            trips.append(1e6 * client.round_trip(*sample))
+            time.sleep(0.003)
+    ours, echo = np.reshape(trips, (-1, 2))[100:].T
     yield Figure("round trip, µs", np.median(ours))
     yield Figure("its 99th percentile, µs", np.percentile(ours, 99))
-    yield Figure("that of a bare echo node, µs", np.median(bare))
-    yield Figure("round trip / bare echo", np.median(ours) / np.median(bare), most=1.3)
-    yield Figure("round trip / echo on the events executor", np.median(ours) / np.median(events))
+    yield Figure("round trip / a raw echo's", np.median(ours) / np.median(echo), most=1.25)
+
+
+def greatest_rate(client: Client, samples: Samples) -> float:
+    """Answers a second, with up to 400 samples on their way."""
+    started, sent, answered = time.perf_counter(), client.sent, client.answers
+    while time.perf_counter() < started + 3:
+        for _ in range(400 - (client.sent - sent) + (client.answers - answered)):
+            client.send(*next(samples))
+        time.sleep(0.002)
+        client.collect()
+    rate = (client.answers - answered) / (time.perf_counter() - started)
+    client.listen(0.5)
+    return rate
 
 
 def idle(client: Client, when: str) -> Figure:
     before = cpu_seconds(client.process.pid)
-    client.listen(20)
-    share = 100 * (cpu_seconds(client.process.pid) - before) / 20
+    client.listen(10)
+    share = 100 * (cpu_seconds(client.process.pid) - before) / 10
     return Figure(f"idle {when}, % of a core", share, most=2)
 
 
 def steady(client: Client, samples: Samples) -> Iterator[Figure]:
+    sent, answered = client.sent, client.answers
     started, before = time.perf_counter(), cpu_seconds(client.process.pid)
-    for k, sample in enumerate(itertools.islice(samples, 500 * 60)):
+    for k, sample in enumerate(itertools.islice(samples, 500 * 20)):
         client.listen(started + k / 500 - time.perf_counter())
         client.send(*sample)
     span, used = time.perf_counter() - started, cpu_seconds(client.process.pid) - before
     client.listen(2)
-    yield Figure("60 s at 500 Hz: rate sent, Hz", client.sent / span, least=499)
-    yield Figure("samples without an estimate", client.sent - client.answers, 0, 0)
+    yield Figure("20 s at 500 Hz: rate sent, Hz", (client.sent - sent) / span, least=499)
+    yield Figure(
+        "samples without an estimate", client.sent - sent - client.answers + answered, 0, 0
+    )
     yield Figure("% of a core", 100 * used / span)
 
 
-def overload(client: Client, samples: Samples) -> Iterator[Figure]:
+def overload(client: Client, samples: Samples, greatest: float) -> Iterator[Figure]:
     """Samples as fast as they can be sent, for 30 s."""
     sizes, (used_before, _), sent_before = [], client.account(), client.sent
     for _ in range(30):
@@ -66,7 +78,11 @@ def overload(client: Client, samples: Samples) -> Iterator[Figure]:
     catching_up = time.perf_counter() - stopped
     used, dropped = client.account()
     yield Figure("overload: samples sent per second", flood / 30)
-    yield Figure("samples used per second", (used - used_before) / 30)
+    yield Figure(
+        "samples used / the greatest rate",
+        (used - used_before) / (30 + catching_up) / greatest,
+        least=0.8,
+    )
     yield Figure("samples dropped", dropped, least=1)
     yield Figure("samples neither used nor counted as dropped", client.sent - used - dropped, 0, 0)
     yield Figure("MB more after 30 s than after 10 s", sizes[-1] - sizes[9], most=5)
@@ -74,10 +90,15 @@ def overload(client: Client, samples: Samples) -> Iterator[Figure]:
 
 
 def figures() -> Iterator[Figure]:
-    yield from round_trips()
-    with clients(load=ESTIMATOR) as (client,):
-        samples = _samples()
+    with clients(mhe=REACTOR, bare=ECHO) as nodes:
+        client, samples = nodes[0], _samples()
         yield idle(client, "before any sample")
+        yield from round_trips(nodes, samples)
+        own = itertools.tee(samples)
+        turns = [[*map(greatest_rate, nodes, own)] for _ in range(3)]
+        (ours, echo), samples = np.median(turns, axis=0), own[0]
+        yield Figure("greatest rate, Hz", ours)
+        yield Figure("that / the echo's", ours / echo, least=0.6)
         yield from steady(client, samples)
         yield idle(client, "and predicting")
-        yield from overload(client, samples)
+        yield from overload(client, samples, ours)

@@ -11,7 +11,7 @@ import casadi as ca
 import numpy as np
 
 HORIZON = 20
-SAMPLES, WARM_UP = 2000, 100
+SAMPLES, WARM_UP = 800, 100
 CASES = ("bounds", "active", "no bounds")
 
 

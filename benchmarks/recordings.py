@@ -53,7 +53,7 @@ class Row(NamedTuple):
     late: tuple[Result, Result] | None  # on the second half: the default, and after `--truth`
 
 
-def _read(path: Path) -> Any:
+def read(path: Path) -> Any:
     return np.genfromtxt(path, delimiter=",", names=True, dtype=None, encoding="utf-8")
 
 
@@ -71,7 +71,7 @@ def _messages(bag: Path, topic: str) -> tuple[np.ndarray, list[Any]]:
 def cell() -> Model:
     """An A123 cell, from the ESC toolbox for Gregory Plett's battery models
     (github.com/batterysim/esctoolbox-python, MIT)."""
-    curve = _read(DATA / "battery" / "ocv.csv")
+    curve = read(DATA / "battery" / "ocv.csv")
     open_circuit = ca.interpolant("ocv", "linear", [curve["soc"]], curve["voltage"])
     m = Model("cell")
     soc, v = m.state("soc"), m.state("v", unit="V")
@@ -95,7 +95,7 @@ def battery(folder: Path, skipped: float = 0.0, soc: float = 0.7) -> Case:
         "measurements": {"voltage": {"std": 0.005}},
     }
     (file := folder / "battery.yaml").write_text(yaml.safe_dump(settings))
-    drive = _read(log := DATA / "battery" / "drive.csv")
+    drive = read(log := DATA / "battery" / "drive.csv")
     if skipped:
         drive = drive[int(skipped * len(drive)) :]
         log = _write(folder / "drive.csv", {name: drive[name] for name in drive.dtype.names})
@@ -105,7 +105,7 @@ def battery(folder: Path, skipped: float = 0.0, soc: float = 0.7) -> Case:
 
 def plaza2(folder: Path) -> Case:
     logs = [DATA / "plaza2" / f"{name}.csv" for name in ("odometry", "ranges")]
-    gps = _read(DATA / "plaza2" / "truth.csv")
+    gps = read(DATA / "plaza2" / "truth.csv")
     truth = {name: gps[name] for name in ("time", "x", "y")}
     return Case(load_config("plaza2"), logs, truth, {"x": 1, "y": 1})
 
@@ -127,7 +127,7 @@ def husky(folder: Path) -> Case:
     east, north = np.radians([(fix.longitude, fix.latitude) for fix in fixes]).T
     path = 6.371e6 * ((east - east[0]) * np.cos(north[0]) + 1j * (north - north[0]))
     replay(with_method(config, "ekf", 0), Job([bag], folder / "ekf.csv"), shows_progress=False)
-    found, early = _read(folder / "ekf.csv"), times < times[0] + 60
+    found, early = read(folder / "ekf.csv"), times < times[0] + 60
     own = np.interp(times[early], found["time"], found["x"] + 1j * found["y"])
     path *= np.exp(1j * np.angle(np.vdot(path[early], own)))
     return Case(config, [bag], {"time": times, "x": path.real, "y": path.imag}, {"x": 1, "y": 1})

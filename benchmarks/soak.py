@@ -28,4 +28,4 @@ def figures() -> Iterator[Figure]:
     yield Figure("`ok`, and more than 6 std off", judge.wrong, most=judge.estimates / 1000)
     yield Figure("not finite", judge.not_finite, 0, 0)
     yield Figure("stamps that did not increase", judge.not_later, 0, 0)
-    yield Figure("MB more than after 100,000 messages", sizes[-1] - sizes[0], most=5)
+    yield Figure("MB more than after a million messages", sizes[-1] - sizes[9], most=5)

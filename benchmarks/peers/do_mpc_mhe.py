@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.problems import HORIZON, PROBLEMS, Problem
 
-SAMPLES = 400
+SAMPLES = 160
 
 
 def build(problem: Problem) -> Any:

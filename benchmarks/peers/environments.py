@@ -12,6 +12,8 @@ _CASADI = [] if sys.version_info[:2] == (3, 12) else [["casadi==3.6.7"]]
 PEERS = {
     "acados": ("acados_mhe", [["comma-deps-acados==0.2.2.*", "scipy", "matplotlib"], *_CASADI]),
     "do-mpc": ("do_mpc_mhe", [["do-mpc==5.1.*"]]),
+    "vqf": ("vqf_attitude", [["vqf==2.*"]]),
+    "gtsam": ("gtsam_inertial", [["gtsam==4.*"]]),
 }
 
 

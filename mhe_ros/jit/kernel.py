@@ -82,7 +82,8 @@ def _entry_point(function: Callable[..., Any]) -> Any:
     signature = tuple(numba_type_of(hint) for name, hint in hints.items() if name != "return")
     folder = cache_folder() / f"kernels-{_source_digest()}"
     try:
-        return compile_entry(function, signature, folder)
+        is_own = function.__module__.startswith("mhe_ros.")  # The digest covers no other code.
+        return compile_entry(function, signature, folder if is_own else None)
     except numba.NumbaError:
         raise
     except Exception as error:  # Numba unpickles its cache, so damage can raise anything.

@@ -1,12 +1,13 @@
 """All that this package uses of Numba beyond its public interface.
 
-There are three reasons, each of them speed:
+There are four reasons, each of them speed:
 
 - Kernels need types of their own, for arrays without reference counts. Numba documents how to
   define them, but keeps the typing templates and the helpers for code in `numba.core`.
 - Numba optimises every kernel together with all that it calls, and emits machine code for that.
   Only the kernels that Python calls need either. Leaving out the rest halves the first start.
 - A call through Numba's dispatcher takes longer than most kernels, so entry points are taken out.
+- Its cache goes by a file's path and date, so each copy of this package would compile anew.
 
 Any release of Numba may change these. `requirements.txt` admits the versions that were tried.
 """
@@ -54,6 +55,7 @@ def explained() -> Iterator[None]:
 
 try:
     from numba.core import cgutils
+    from numba.core.caching import IndexDataCacheFile
     from numba.core.codegen import JITCodeLibrary
     from numba.core.compiler import Compiler
     from numba.core.typing.templates import (
@@ -114,7 +116,8 @@ _dispatchers: list[Any] = []  # An entry point is valid only while its dispatche
 
 
 def compile_entry(function: Callable[..., Any], types: tuple[Any, ...], cache: Path | None) -> Any:
-    """What the dispatcher would call for arguments of these types."""
+    """What the dispatcher would call for arguments of these types. The name of `cache` has to
+    change with the sources."""
     _dispatchers.append(
         dispatcher := numba.njit(pipeline_class=_EntryCompiler, **_OPTIONS)(function)
     )
@@ -125,6 +128,8 @@ def compile_entry(function: Callable[..., Any], types: tuple[Any, ...], cache: P
             dispatcher.enable_caching()
         finally:
             settings.CACHE_DIR = usual
+        name = f"{function.__module__}.{function.__qualname__}"
+        dispatcher._cache._cache_file = IndexDataCacheFile(str(cache), name, source_stamp=None)
     return dispatcher.compile(types)
 
 

@@ -68,7 +68,7 @@ class Layout:
             self.mirror = self._message(kind.fields)
         except (KeyError, struct.error, UnicodeError) as error:
             raise UnusualLayout from error
-        if not 0 <= len(data) - self._at <= 3 * kind.is_cdr:
+        if self._at > len(data):
             raise UnusualLayout
         self._bones = self.reader(self._skeleton)
         self._expected = self._bones.unpack(data)

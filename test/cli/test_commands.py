@@ -1,3 +1,4 @@
+import functools
 import os
 import re
 import resource
@@ -175,13 +176,14 @@ def start(*arguments, **options):
 
 @pytest.fixture
 def long_log(cli):
-    Path("log.csv").write_text("time,Q1,T1\n" + "".join(f"{k},0,22.2\n" for k in range(400_000)))
+    Path("log.csv").write_text("time,Q1,T1\n" + "".join(f"{k},0,22.2\n" for k in range(60_000)))
     Path("out.csv").write_text("the last good file")
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
 def test_a_replay_that_is_killed_leaves_the_last_good_file(long_log, how):
-    process = start("replay", "tclab", "log.csv", "-o", "out.csv")
+    heeding = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # as in a terminal
+    process = start("replay", "tclab", "log.csv", "-o", "out.csv", preexec_fn=heeding)
     while process.poll() is None and not any(p.stat().st_size for p in Path().glob(".out.csv.*")):
         time.sleep(0.02)
     process.send_signal(how)
@@ -191,7 +193,7 @@ def test_a_replay_that_is_killed_leaves_the_last_good_file(long_log, how):
 
 
 def test_a_full_disk_leaves_the_last_good_file(long_log):
-    limit = (25_000_000, 25_000_000)
+    limit = (3_000_000, 3_000_000)
     process = start(
         "replay",
         "tclab",

@@ -105,7 +105,7 @@ def test_a_limit_that_is_not_physical(judged):
     "faulty, words",
     [
         (config(sensor={"std": 0.02}), "too confident"),
-        (config(state={"noise": 0.01}) | {"inputs": {"u": {"delay": -8}}}, "are correlated"),
+        (config() | {"inputs": {"u": {"scale": 1e-9, "offset": 0.5}}}, "are correlated"),
     ],
 )
 def test_noise_levels(judged, cli, faulty, words):

@@ -1,5 +1,6 @@
 """Faults that only a live node meets."""
 
+import re
 import time
 
 import numpy as np
@@ -56,7 +57,9 @@ def test_a_paused_bag_and_a_reboot(probe):
     probe.until(lambda: robot.real()[-1] >= times[-1] - 1e-6)
     assert robot.real()[:50] == pytest.approx(times[:50]) and np.diff(robot.real()).max() < 0.11
     report = probe.health()
-    assert report["resets"] == report["dropped"] == "0" and "gyro is 1000" in probe.log.read_text()
+    assert report["resets"] == report["dropped"] == "0"
+    step = re.search(r"gyro is (\S+) s behind", probe.log.read_text())[1]
+    assert float(step) == pytest.approx(1000, abs=0.5)
 
 
 def test_a_simulated_clock_that_stalls(probe):

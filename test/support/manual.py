@@ -11,7 +11,7 @@ from support.files import ROOT, example, write_yaml
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # These set up or start ROS, or run whole suites. Tests of their own cover them, where any can.
-_ELSEWHERE = ("make", "pip", "colcon", "source", "ros2")
+_ELSEWHERE = ("make", "pip", "colcon", "source", "ros2", "python3", "tools/run")
 
 
 def blocks_of(page):

@@ -77,7 +77,7 @@ def fix(t, position, std, frame="gps_link"):
         zip(("latitude", "longitude", "altitude"), to_geodetic(position, HOME), strict=True)
     )
     content = stamped(t, frame) | place | {"position_covariance": std**2 * np.eye(3).ravel()}
-    return "sensor_msgs/msg/NavSatFix", content
+    return "sensor_msgs/msg/NavSatFix", content | {"status": {"status": 0}}
 
 
 def static_frames(*links):
