@@ -33,6 +33,7 @@
   <exec_depend version_gte="3.6">python3-matplotlib</exec_depend>
   <exec_depend version_gte="0.61" version_lt="0.69">python3-numba</exec_depend>
   <exec_depend version_gte="1.26">python3-numpy</exec_depend>
+  <exec_depend version_gte="3.9.15">python3-orjson</exec_depend>
   <exec_depend version_gte="14">python3-pyarrow-pip</exec_depend>
   <exec_depend version_gte="3.0">python3-pymap3d</exec_depend>
   <exec_depend version_gte="0.11.7" version_lt="0.12">python3-rosbags-pip</exec_depend>

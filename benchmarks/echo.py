@@ -12,7 +12,7 @@ if __name__ == "__main__":
     node, executor = rclpy.create_node("echo"), make_executor()
     answers = node.create_publisher(Sample, "echo", 1000)
     node.create_subscription(Sample, "measurements", answers.publish, 1000, raw=True)
-    node.create_timer(0.25, lambda: None)  # With no timer, that executor delivers nothing.
     executor.add_node(node)
     with contextlib.suppress(KeyboardInterrupt, rclpy.executors.ExternalShutdownException):
-        executor.spin()
+        while rclpy.ok():
+            executor.spin_until_future_complete(rclpy.Future(), timeout_sec=1.0)

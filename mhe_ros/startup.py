@@ -18,6 +18,7 @@ OLDEST = {
     "matplotlib": "3.6",
     "numba": "0.61",
     "numpy": "1.26",
+    "orjson": "3.9.15",
     "pyarrow": "14",
     "pymap3d": "3.0",
     "PyYAML": "6.0",

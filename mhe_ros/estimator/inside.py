@@ -108,6 +108,10 @@ class Inside:
     def note_sample_within_step(self, t: float) -> None:
         self._timeline.note_sample_within_step(t)
 
+    @property
+    def input_count(self) -> int:
+        return self._timeline.problem.inputs.count
+
     def input_times(self) -> Vector:
         """Of the changes of the inputs that it still keeps."""
         history = self._timeline.problem.inputs

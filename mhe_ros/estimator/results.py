@@ -29,6 +29,7 @@ class Layout:
         self.rotations = [name for name, (group, _) in config.groups.items() if group.is_rotation]
         self.datum = config.datum  # or the first fix, once that has come
         width = padded(self.ns + len(config.disturbances))
+        self.root_shape = self.ns, width
         self.slices = result_slices(self.ns, len(config.algebraics), len(self.sensors), width)
 
     def pick(self, values: Vector, name: str) -> Any:
@@ -103,9 +104,9 @@ class Estimate:
     @property
     def covariance(self) -> Matrix:
         """Of x, then p. An active inequality does not shrink it."""
-        root = self._part("root").reshape(self._layout.ns, -1)
-        covariance = root @ root.T
-        covariance.flags.writeable = False
+        root = np.ndarray(self._layout.root_shape, float, self._data)  # It comes first.
+        covariance: Matrix = root.dot(root.T)
+        covariance.setflags(write=False)
         return covariance
 
     @property
@@ -229,6 +230,12 @@ def is_between_samples(estimate: Estimate) -> bool:
 def part_of(estimate: Estimate, name: str) -> Vector:
     """One of those that `solver.allocate.result_slices` names."""
     return estimate._part(name)
+
+
+def bytes_of(estimate: Estimate, name: str) -> bytes:
+    """The same part, without the time that NumPy takes."""
+    part = estimate._layout.slices[name]
+    return estimate._data[8 * part.start : 8 * part.stop]
 
 
 def parts_of(estimates: Sequence[Estimate]) -> dict[str, Matrix]:

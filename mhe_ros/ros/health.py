@@ -2,6 +2,7 @@
 
 import logging
 import math
+import struct
 import time
 from collections import Counter
 from collections.abc import Sequence
@@ -11,7 +12,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from mhe_ros.checking.observability import blind_spots_of_window
 from mhe_ros.estimator.estimator import inside_of
-from mhe_ros.estimator.results import Estimate, part_of
+from mhe_ros.estimator.results import Estimate, bytes_of
 from mhe_ros.estimator.status import OK, events_of
 from mhe_ros.ros.sources import Source
 from mhe_ros.stream.message import AS_CONFIGURED
@@ -22,6 +23,7 @@ logger = logging.getLogger("mhe_ros")
 _REPEAT_AFTER = 30.0  # seconds before a line is logged again
 _DISCOVERY = 4.5  # seconds that DDS may take to find a publisher, as peers announce every 3
 _MEMORY = 0.99  # of the innovations' running mean, per reading
+_STATISTICS = struct.Struct("3d")
 _CONSISTENT = (0.25, 4.0)
 
 
@@ -52,7 +54,7 @@ class Health:
         if estimate.status != OK:
             self._counts.update(e for e in events_of(estimate.status) if not e.startswith("silent"))
         if estimate.t == self._inside.newest:
-            nis, count, _ = part_of(estimate, "statistics").tolist()
+            nis, count, _ = _STATISTICS.unpack(bytes_of(estimate, "statistics"))
             kept = _MEMORY**count
             self._nis = kept * self._nis + min(nis, 100 * count)
             self._readings = kept * self._readings + count

@@ -1,12 +1,13 @@
 """The serialised form of rclpy's messages."""
 
+import functools
 import importlib
 import re
 import struct
 from collections.abc import Sequence
 from typing import Any
 
-from mhe_ros.estimator.results import Estimate
+from mhe_ros.estimator.results import Estimate, bytes_of
 from mhe_ros.publications.base import split_stamp
 from mhe_ros.stream.wire_layout import SEQUENCE, Field, WireType
 
@@ -57,15 +58,13 @@ class EstimateWriter:
         self._counts = [_aligned(_LENGTH.pack(count), 8) for count in (len(names), estimated**2)]
 
     def bytes_of(self, estimate: Estimate, stamp: int) -> bytes:
-        return b"".join(
-            (
-                *(self._start, _STAMP.pack(*split_stamp(stamp)), self._names),
-                *(estimate.values.data, self._counts[0], estimate.stds.data, self._counts[1]),
-                *(estimate.covariance.data, _string(estimate.status)),
-            )
-        )
+        start = self._start + _STAMP.pack(*split_stamp(stamp)) + self._names
+        vectors = bytes_of(estimate, "values") + self._counts[0] + bytes_of(estimate, "std")
+        rest = self._counts[1] + estimate.covariance.tobytes() + _string(estimate.status)
+        return start + vectors + rest
 
 
+@functools.lru_cache(maxsize=64)
 def _string(text: str) -> bytes:
     data = text.encode()
     return _LENGTH.pack(len(data) + 1) + data + b"\0"

@@ -59,7 +59,7 @@ class Wiring(Listener):
         self._timers: list[Any] = []
         self._preparation_time = self._estimation_time = self._heard_at = 0.0
         self._pushed_at: float | None = None  # while a message is on its way through the stream
-        self._was_prepared, self._is_predicting = True, False
+        self._was_prepared, self._is_predicting, self._is_simulated = True, False, False
 
     def start(self) -> None:
         shortest, longest = _PREDICTION_PERIODS
@@ -119,7 +119,7 @@ class Wiring(Listener):
 
     def _on_message(self, source: Source, taken: Taken) -> None:
         # A simulated clock ticks between the messages, and only the executor has that order.
-        is_simulated = self._clock.is_simulated
+        is_simulated = self._is_simulated = self._clock.is_simulated
         waiting = [(source, taken)] if is_simulated else in_order(self._sources, source, taken)
         try:
             for source, (arrival, data) in waiting:
@@ -142,7 +142,7 @@ class Wiring(Listener):
         decoder = reader.decoder
         try:
             try:
-                decoded = reader.decode(data, received, self._clock.is_simulated)
+                decoded = reader.decode(data, received, self._is_simulated)
             except NoTransform:
                 raise
             except DataError:

@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -90,12 +91,12 @@ class ArchivingSolver(Solver):
     def _archive_and_shift(self, arriving: int) -> int:
         if self.window.expired and not self.is_on_trial:
             self._archive(0)
-            window, rotations = self.window, self.rotations
-            mean, root = window.arrival_mean[None], window.arrival_root[None].copy()
-            prior = self._of_parameters(
-                rotations.values(mean, window.base[1:2])[0], rotations.roots(mean, root)[0]
-            )
-            self.segments[-1].parameters.frombytes(prior.tobytes())
+            mean, root, turns = self.window.arrival_mean, self.window.arrival_root, self.rotations
+            if turns:
+                root = turns.roots(mean[None], root[None].copy())[0]
+                mean = turns.values(mean[None], self.window.base[1:2])[0]
+            for i in range(self.problem.plant.nx, len(root)):
+                self.segments[-1].parameters.frombytes(mean[i].tobytes() + root[i].tobytes())
         first: int = self._shift(arriving)
         return first
 
@@ -107,7 +108,7 @@ class ArchivingSolver(Solver):
             self._archive_inputs(-math.inf, int(times.searchsorted(t)) - 1)
         if k + 1 < window.size:
             for i in range(
-                times.searchsorted(t, "right") - 1, times.searchsorted(window.time[k + 1])
+                bisect_right(times.data, t) - 1, bisect_left(times.data, window.time[k + 1])
             ):
                 self._archive_inputs(max(times[i], t), i)
         for name, stored in segment.nodes.items():
@@ -120,7 +121,10 @@ class ArchivingSolver(Solver):
 
     def _archive_inputs(self, t: float, row: int) -> None:
         history = self.problem.inputs
-        self.segments[-1].inputs.extend([t, *history.value[row], *history.stamp[row]])
+        self.segments[-1].inputs.append(t)
+        self.segments[-1].inputs.frombytes(
+            history.value[row].tobytes() + history.stamp[row].tobytes()
+        )
 
 
 class ArchivingEstimator(Estimator):

@@ -107,10 +107,13 @@ class Outlet:
     def _publish(self, estimate: Estimate, stamp: int | None) -> None:
         """A prediction that is only a little ahead stands. One further ahead is overruled."""
         lead = self.predicted - estimate.t
-        near = self._lead if self.ticks else min(2 * self._inside.interval, self._timeout)
-        if estimate.t > self._published and not 0 <= lead < near:
+        if estimate.t > self._published and not (lead >= 0 and lead < self._near):
             self._published, self.predicted = estimate.t, -math.inf
             self._listener.on_estimate(*self.clock.stamped(estimate, stamp))
+
+    @property
+    def _near(self) -> float:
+        return self._lead if self.ticks else min(2 * self._inside.interval, self._timeout)
 
     @property
     def _timeout(self) -> float:

@@ -46,7 +46,7 @@ class Silence:
         self.next_lapse = math.inf
 
     def hear_readings(self, readings: Vector, now: float) -> None:
-        for pace, value in zip(self._sensors, readings.tolist(), strict=True):
+        for pace, value in zip(self._sensors, readings.tolist()):  # noqa: B905 - a keyword is slow
             if value == value:
                 pace.hear(now)
 

@@ -149,26 +149,27 @@ class Stream:
             if (taken := self.intake.take(message)) is None:
                 return
             message = taken
+        silence, (t, inputs, readings) = self._silence, message[1:4]
         try:
             if self._has_ticks:
                 self._outlet.fill_ticks(message.t)
-            if message.t > self._silence.next_lapse:
-                self._let_inputs_lapse(message.t)
-            if message.inputs is not None:
-                self._silence.hear_inputs(message.inputs, message.t, max(message.t, newest))
-            if message.readings is not None:
-                self._silence.hear_readings(message.readings, max(message.t, newest))
-            if message.t < newest and not inside.covers(message.t):
+            if t > silence.next_lapse:
+                self._let_inputs_lapse(t)
+            if inputs is not None:
+                silence.hear_inputs(inputs, t, t if t > newest else newest)
+            if readings is not None:
+                silence.hear_readings(readings, t if t > newest else newest)
+            if t < newest and not inside.covers(t):
                 self._take_back_in_time(message)
                 return
-            reason = None if message.inputs is None else self._hold_inputs(message)
-            if message.readings is not None:
+            reason = None if inputs is None else self._hold_inputs(message)
+            if readings is not None:
                 refusal = None
-                if inside.is_new_sample(message.t):
+                if inside.is_new_sample(t):
                     self._add_sample(message)
                 else:
                     refusal = self._add_late(message)
-                has_only_inputs = refusal == NO_VALUE and message.inputs is not None
+                has_only_inputs = refusal == NO_VALUE and inputs is not None
                 reason = reason if has_only_inputs else refusal
             if self._rate and message.t >= newest:
                 self._keep_pace(message)
@@ -209,7 +210,7 @@ class Stream:
         self.estimator.set_input(message.t, message.inputs)
         self._forecast.set_input(message.t, message.inputs)
         self.listener.on_inputs(message)
-        if len(self._inside.input_times()) > _MOST_PENDING_INPUTS:
+        if self._inside.input_count > _MOST_PENDING_INPUTS:
             self._move_on_without_readings()
         return None
 
@@ -307,4 +308,7 @@ class Stream:
 
 
 def _has_value(values: np.ndarray | None) -> bool:
-    return values is not None and any(abs(value) < LARGEST for value in values.tolist())
+    for value in () if values is None else values.tolist():  # noqa: SIM110 - `any` is slower
+        if -LARGEST < value < LARGEST:
+            return True
+    return False
