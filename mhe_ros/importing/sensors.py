@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from mhe_ros.errors import ConfigError, suggest
 from mhe_ros.importing.foreign_keys import ForeignKeys
 from mhe_ros.importing.parameter_file import SENSOR
+from mhe_ros.publications.base import is_topic
 from mhe_ros.rotations import EULER_ANGLES
 
 BLOCKS = ("position", "orientation", "velocity", "turn_rate", "acceleration")  # of a mask
@@ -78,6 +79,8 @@ def sensors_of(keys: ForeignKeys, world: World, mounts: Mapping[str, Sequence[fl
 
 def _add(found: Sensors, keys: ForeignKeys, name: str, world: World, mount: Any) -> None:
     kind, topic = name.rstrip("0123456789"), keys.text(name) or ""
+    if not is_topic(topic):
+        keys.fault(name, f"'{topic}' is no ROS topic name; use letters, digits, _ and /")
     mask, gates = keys.mask(f"{name}_config"), _gates(keys, name, kind)
     is_differential = kind != "twist" and keys.flag(f"{name}_differential")
     is_relative = kind != "twist" and keys.flag(f"{name}_relative")

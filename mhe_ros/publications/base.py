@@ -65,9 +65,13 @@ class Publication(abc.ABC):
         """`stamp` is in nanoseconds."""
 
 
+def is_topic(name: str) -> bool:
+    return bool(_TOPIC.match(name))
+
+
 def parse_topic(entry: Section) -> str | None:
     topic = entry.text("topic")
-    if topic is not None and not _TOPIC.match(topic):
+    if topic is not None and not is_topic(topic):
         entry.fault("topic", f"'{topic}' is no ROS topic name; use letters, digits, _ and /")
     return topic
 

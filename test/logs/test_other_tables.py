@@ -64,6 +64,7 @@ FILES = {
     "bare.csv": (text(","), NUMBERED),
     "bare.dat": (text(" \t ", "% from the rig\n\n"), NUMBERED),
     "commas.csv": (text(";", change=lambda cell: cell.replace(".", ",")), NUMBERED),
+    "titled.csv": (text(";", "sep=;\nRun 3 on the rig\n"), NUMBERED),
     "named.txt": (text("   ", "  time Q1   T1\n"), {}),
     "comment.txt": (text(" ", "# time Q1 T1\n"), {}),
 }

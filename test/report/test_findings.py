@@ -102,14 +102,15 @@ def test_a_limit_that_is_not_physical(judged):
 
 
 @pytest.mark.parametrize(
-    "faulty, words",
+    "true, words",
     [
-        (config(sensor={"std": 0.02}), "too confident"),
-        (config() | {"inputs": {"u": {"scale": 1e-9, "offset": 0.5}}}, "are correlated"),
+        (config(sensor={"std": 0.5}), "too confident"),
+        (config(state={"noise": 0.1}), "are correlated"),
     ],
 )
-def test_noise_levels(judged, cli, faulty, words):
-    findings, error, coverage = judged(faulty)
+def test_noise_levels(judged, cli, true, words):
+    cli("simulate", write_yaml("true.yaml", true), "-o", "log.csv", "--samples", 600)
+    findings, error, coverage = judged(config())
     assert any(words in f and "mhe-ros tune" in f for f in findings)
     cli("tune", "c.yaml", "log.csv", "-o", "tuned.yaml", "--jobs", 1)
     after = judged("tuned.yaml")

@@ -170,23 +170,34 @@ def _without_header(
     head: Sequence[str], delimiters: Iterable[str], wanted: set[str]
 ) -> tuple[int, str, int] | None:
     """The first line, the delimiter and the width of a table that begins with its numbers."""
-    texts = [(n, line) for n, line in enumerate(head, 1) if line.strip()]
-    number, first = next(((n, line) for n, line in texts if not _is_comment([line])), (0, ""))
-    rows = [(_split(first, d), d) for d in sorted(delimiters, key=lambda d: d == ",")]
-    fitting = [
-        (len(_trimmed(row)), d)
-        for row, d in rows
-        if _is_data(row) and all(is_number(c) or is_missing(c) or _is_date(c) for c in row)
-    ]
-    if not fitting:
-        return None
-    width, delimiter = max(fitting, key=lambda found: found[0])
-    for _, comment in [(n, line) for n, line in texts if n < number]:
-        names = _trimmed(_split(_COMMENT.sub("", comment, count=1), delimiter))
-        is_wanted = any(folded(split_unit(name)[0]) in wanted for name in names)
-        if len(names) >= width and (is_wanted or (width > 1 and delimiter != " ")):
-            return None
-    return number, delimiter, len(_split(first, delimiter))
+    for number, line in enumerate(head, 1):
+        rows = [(_split(line, d), d) for d in sorted(delimiters, key=lambda d: d == ",")]
+        if fitting := [(row, d) for row, d in rows if _is_mostly_numbers(row)]:
+            row, delimiter = max(fitting, key=lambda found: len(_trimmed(found[0])))
+            width = len(_trimmed(row))
+            if any(_may_name(above, delimiter, width, wanted) for above in head[: number - 1]):
+                return None
+            return None if _has_wanted(row, wanted) else (number, delimiter, len(row))
+    return None
+
+
+def _is_mostly_numbers(row: list[str]) -> bool:
+    """A header may have some too, but not first."""
+    fit = [is_number(cell) or is_missing(cell) or _is_date(cell) for cell in row]
+    return _is_data(row) and fit[0] and 2 * sum(fit) > len(row)
+
+
+def _may_name(line: str, delimiter: str, width: int, wanted: set[str]) -> bool:
+    text = _COMMENT.sub("", line, count=1) if _is_comment([line]) else line
+    names = _trimmed(_split(text, delimiter))
+    is_prose = _is_comment([line]) and (width == 1 or delimiter == " ")
+    is_named = any(_has_wanted(_split(text, d), wanted) for d in {delimiter, *",;\t|"})
+    return is_named or (len(names) >= width and not is_prose)
+
+
+def _has_wanted(row: list[str], wanted: set[str]) -> bool:
+    names = [name for name in row if not is_number(name)]
+    return any(folded(n) in wanted or folded(split_unit(n)[0]) in wanted for n in names)
 
 
 def _is_date(cell: str) -> bool:

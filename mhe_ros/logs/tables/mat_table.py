@@ -1,5 +1,9 @@
 """The numeric variables of a MATLAB file that are equally long, as a table."""
 
+import pickle
+import subprocess
+import sys
+import tempfile
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -11,6 +15,8 @@ from mhe_ros.errors import DataError
 from mhe_ros.logs.tables.table import CHUNK_CELLS, Chunk, Table, folded
 
 _WIDEST = 1000
+_READING = """import pickle, sys, scipy.io
+pickle.dump(scipy.io.loadmat(sys.stdin.buffer, simplify_cells=True), sys.stdout.buffer)"""
 _OBJECT = "is an object, such as a table or a timeseries; save its columns as plain arrays"
 
 
@@ -87,12 +93,13 @@ class MatTable(Table):
 
 
 def _variables(path: Path) -> dict[str, Any]:
-    from scipy.io import loadmat  # Slow to import.
-
-    try:
-        with path.open("rb") as file:
-            return dict(loadmat(file, simplify_cells=True))
-    except NotImplementedError:
-        raise DataError(f"{path} is in MATLAB's format 7.3; save it with '-v7'") from None
-    except Exception as error:  # What a damaged file raises depends on where the damage is.
-        raise DataError(f"{path} is damaged, or no MATLAB file: {error}") from None
+    """In a process of its own, as some damage crashes SciPy's reader."""
+    with path.open("rb") as file, tempfile.TemporaryDirectory() as empty:
+        command = [sys.executable, "-c", _READING]
+        ended = subprocess.run(command, stdin=file, capture_output=True, cwd=empty, check=False)
+    if not ended.returncode:
+        return dict(pickle.loads(ended.stdout))
+    cause = ended.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+    if cause.startswith("NotImplementedError"):
+        raise DataError(f"{path} is in MATLAB's format 7.3; save it with '-v7'")
+    raise DataError(f"{path} is damaged, or no MATLAB file" + f" ({cause:.200})" * bool(cause))

@@ -36,7 +36,8 @@ def _faults(config: Config, history: History) -> Iterator[str]:
                 f"{sensor.name}: readings average {abs(mean):.2g} std {side} the model. If the "
                 "sensor is off by a constant, give it an `offset`."
             )
-        elif size and (memory := history.lagged[j] / history.squares[j]) > max(0.3, chance):
+        scatter, lagged = size**2 - mean**2, history.lagged[j] / count - mean**2
+        if scatter > 0 and (memory := lagged / scatter) > max(0.3, chance):
             yield (
                 f"{sensor.name}: successive residuals are correlated ({memory:.2f}), so the model "
                 "misses something, or its process noise is too small. `mhe-ros tune` fits that."
