@@ -56,7 +56,7 @@ class Layout:
 class Estimate:
     """The estimate at one sample. It never changes, and its arrays are read-only."""
 
-    __slots__ = ("_data", "_layout", "_status", "_t")
+    __slots__ = ("_covariance", "_data", "_layout", "_status", "_t")
 
     def __init__(self, layout: Layout, t: float, data: bytes, status: str) -> None:
         self._layout = layout
@@ -104,9 +104,9 @@ class Estimate:
     @property
     def covariance(self) -> Matrix:
         """Of x, then p. An active inequality does not shrink it."""
-        root = np.ndarray(self._layout.root_shape, float, self._data)  # It comes first.
-        covariance: Matrix = root.dot(root.T)
-        covariance.setflags(write=False)
+        if (covariance := getattr(self, "_covariance", None)) is None:
+            covariance = self._covariance = self._spread()
+            covariance.setflags(write=False)
         return covariance
 
     @property
@@ -142,6 +142,10 @@ class Estimate:
         entries = ", ".join(f"{n}={self[n]:.6g}±{self.std(n):.2g}" for n in self.names)
         return f"Estimate(t={self._t:.12g}, {entries}, status={self._status!r})"
 
+    def _spread(self) -> Matrix:
+        root = np.ndarray(self._layout.root_shape, float, self._data)  # It comes first.
+        return root.dot(root.T)
+
     def _part(self, name: str) -> Vector:
         return np.frombuffer(self._data)[self._layout.slices[name]]
 
@@ -158,13 +162,9 @@ class Predicted(Estimate):
         self._status = status
         self._noise = noise
 
-    @property
-    def covariance(self) -> Matrix:
-        ns = self._layout.ns
-        noise = np.frombuffer(self._noise).reshape(ns, -1)[:, :ns]
-        covariance: Matrix = super().covariance + (noise + noise.T) / 2
-        covariance.flags.writeable = False
-        return covariance
+    def _spread(self) -> Matrix:
+        noise = np.ndarray(self._layout.root_shape, float, self._noise)[:, : self._layout.ns]
+        return super()._spread() + 0.5 * (noise + noise.T)
 
 
 @dataclass(frozen=True)

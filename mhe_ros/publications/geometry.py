@@ -1,5 +1,6 @@
 """Poses and twists from the estimates that their axes are mapped to."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -87,10 +88,10 @@ def twist_content(
     speeds = values_of(slots, estimate)
     if IN_WORLD in slots:
         (x, y, z), to_body = speeds[:3], matrix_of(pose_of(pose, estimate)[1]).T
-        rows = _selection(slots, estimate)
+        rows = _selection(slots, estimate).copy()
         with_turn = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]]) @ _selection(pose, estimate)[3:]
         rows[:3], speeds[:3] = to_body @ (rows[:3] + with_turn), (to_body @ speeds[:3]).tolist()
-        covariance = _spread(rows, estimate)
+        covariance = _spread(rows, slots, estimate)
     else:
         covariance = covariance_of(slots, estimate)
     return {
@@ -117,23 +118,27 @@ def vector(values: Any) -> Content:
 
 def covariance_of(slots: Mapping[str, str], estimate: Estimated) -> np.ndarray:
     """6 × 6. That of a rotation is of turns about the fixed axes, as ROS has it."""
-    return _spread(_selection(slots, estimate), estimate)
+    return _spread(_selection(slots, estimate), slots, estimate)
 
 
 def _selection(slots: Mapping[str, str], estimate: Estimated) -> np.ndarray:
-    rows, names = np.zeros((len(AXES), len(estimate.names))), estimate.names
-    for i, axis in enumerate(AXES):
-        if axis in slots:
-            rows[i, names.index(slots[axis])] = 1.0
-    return rows
+    return _rows_of(tuple(map(slots.get, AXES)), estimate.names)[0]
 
 
-def _spread(rows: np.ndarray, estimate: Estimated) -> np.ndarray:
+@functools.lru_cache(maxsize=64)
+def _rows_of(
+    chosen: tuple[str | None, ...], names: tuple[str, ...]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Those that pick the chosen names, and the covariance of the axes that have none."""
+    rows = np.array([[float(name == one) for name in names] for one in chosen])
+    return rows, np.diag(UNKNOWN_VARIANCE * ~rows.any(axis=1))
+
+
+def _spread(rows: np.ndarray, slots: Mapping[str, str], estimate: Estimated) -> np.ndarray:
     """An algebraic state has its variance, and no correlation."""
     whole = known = estimate.covariance
     if len(known) < rows.shape[1]:
         whole = np.diag(estimate.stds**2)
         whole[: len(known), : len(known)] = known
-    covariance: np.ndarray = rows @ whole @ rows.T
-    covariance.flat[::7] += UNKNOWN_VARIANCE * ~rows.any(axis=1)
-    return covariance
+    unknown = _rows_of(tuple(map(slots.get, AXES)), estimate.names)[1]
+    return rows.dot(whole).dot(rows.T) + unknown

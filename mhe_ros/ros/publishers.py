@@ -1,6 +1,5 @@
 """The node's outputs. The estimate goes first, and the rest is built only for subscribers."""
 
-from array import array
 from collections.abc import Callable
 from typing import Any
 
@@ -11,27 +10,13 @@ from mhe_ros.estimator.estimator import Estimator, inside_of
 from mhe_ros.estimator.results import Estimate
 from mhe_ros.msg import ArrivalCost, Window
 from mhe_ros.msg import Estimate as EstimateMessage
-from mhe_ros.publications.base import Content, Publication, header
+from mhe_ros.publications.base import Publication, header
 from mhe_ros.publications.transform import Transform
+from mhe_ros.ros.content_writer import ContentWriter, fill
 from mhe_ros.ros.frames import OdometryFrame
 from mhe_ros.ros.wire_types import EstimateWriter, message_class
 
 _DEPTH = 1000
-
-
-def fill(message: Any, content: Content) -> Any:
-    for name, value in content.items():
-        if isinstance(value, dict):
-            fill(getattr(message, name), value)
-        elif isinstance(value, np.ndarray):
-            is_fixed = isinstance(getattr(message, name), np.ndarray)
-            setattr(message, name, value if is_fixed else array("d", value.tobytes()))
-        elif name == "transforms":
-            kind = message_class("geometry_msgs/msg/TransformStamped")
-            message.transforms = [fill(kind(), entry) for entry in value]
-        else:
-            setattr(message, name, value)
-    return message
 
 
 def _odometry_frame(node: Any, publication: Publication) -> OdometryFrame | None:
@@ -55,20 +40,25 @@ class Publishers:
         self._arrival = node.create_publisher(ArrivalCost, "~/arrival_cost", _DEPTH)
         self._window = node.create_publisher(Window, "~/window", 10)
         self._mapped = [
-            (p, kind, node.create_publisher(kind, p.topic, 100), _odometry_frame(node, p))
+            (
+                p,
+                ContentWriter(kind),
+                node.create_publisher(kind, p.topic, _DEPTH),
+                _odometry_frame(node, p),
+            )
             for p, kind in zip(config.publish, kinds, strict=True)
         ]
 
     def publish_estimate(self, estimate: Estimate, stamp: int) -> None:
         self._estimate.publish(self._writer.bytes_of(estimate, stamp))
-        for publication, kind, publisher, odometry in self._mapped:
+        for publication, writer, publisher, odometry in self._mapped:
             if odometry:
                 if content := odometry.correction(estimate, stamp):
-                    publisher.publish(fill(kind(), content))
+                    publisher.publish(writer.bytes_of(content))
                 else:
                     self._complain(odometry.lack)
             elif publisher.get_subscription_count():
-                publisher.publish(fill(kind(), publication.content(estimate, stamp)))
+                publisher.publish(writer.bytes_of(publication.content(estimate, stamp)))
 
     def publish_details(
         self, estimate: Estimate, stamp: int, preparation: float, estimation: float, prepared: bool

@@ -34,6 +34,8 @@ class Intake:
             for j, m in sensors
             if m.source.is_geodetic and m.source.group and m.source.index == 0
         ]
+        if self._fixes:  # The first call imports a library, which must not hold up the first fix.
+            to_local([0.0] * 3, Datum(0.0, 0.0))
         self._thinned = [(j, m.every) for j, m in sensors if m.every and m.constant is None]
         self._paces = sorted({every for _, _, every in self._constants.places if every})
         self._awaited = [] if has_begun else inputs_to_start(config)

@@ -13,7 +13,7 @@ from tf2_msgs.msg import TFMessage
 
 from benchmarks.motions import travelling
 from mhe_ros.logs.bags.storage import Bag
-from mhe_ros.ros.publishers import fill
+from mhe_ros.ros.content_writer import fill
 from mhe_ros.ros.wire_types import message_class
 from support import robots
 from support.files import read_csv, recording

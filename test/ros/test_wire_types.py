@@ -5,11 +5,15 @@ from hypothesis import strategies as st
 from nav_msgs.msg import Odometry
 from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import JointState, NavSatFix
+from tf2_msgs.msg import TFMessage
 
 from mhe_ros import Estimator, Model
 from mhe_ros.config.field_path import parse_path
 from mhe_ros.estimator.results import with_status
 from mhe_ros.msg import Estimate
+from mhe_ros.publications.base import header
+from mhe_ros.publications.transform import transform_content
+from mhe_ros.ros.content_writer import ContentWriter, fill
 from mhe_ros.ros.wire_types import EstimateWriter, wire_type_of
 from mhe_ros.stream.fields import follow
 from mhe_ros.stream.wire_layout import Layout
@@ -47,3 +51,32 @@ def test_the_layout_is_that_of_rclpy(frame):
         message.header.frame_id = frame
         layout = Layout(wire_type_of(type(message)), data := serialize_message(message))
         assert layout.reader([follow(layout.mirror, parse_path(path))]).unpack(data) == (value,)
+
+
+FINITE = st.floats(-9, 9)
+JOINTS = st.lists(NAME, max_size=2).flatmap(
+    lambda names: st.fixed_dictionaries(
+        {
+            "name": st.just(names),
+            "header": st.builds(header, st.integers(0, 10**12), NAME | st.just("")),
+        },
+        optional={
+            "effort": st.lists(FINITE, min_size=len(names), max_size=len(names)).map(np.array)
+        },
+    )
+)
+POSES = st.builds(
+    transform_content,
+    st.builds(header, st.integers(0, 10**12)),
+    st.sampled_from(["a", "b"]),
+    *(st.lists(FINITE, min_size=n, max_size=n) for n in (3, 4)),
+)
+
+
+@pytest.mark.parametrize("kind, contents", [(JointState, JOINTS), (TFMessage, POSES)])
+@given(data=st.data())
+def test_patched_bytes_are_the_message(kind, contents, data):
+    writer = ContentWriter(kind)
+    for content in data.draw(st.lists(contents, min_size=2, max_size=6)):
+        for _ in range(2):
+            assert deserialize_message(writer.bytes_of(content), kind) == fill(kind(), content)
