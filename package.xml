@@ -35,10 +35,10 @@
   <exec_depend version_gte="1.26">python3-numpy</exec_depend>
   <exec_depend version_gte="3.9.15">python3-orjson</exec_depend>
   <exec_depend version_gte="14">python3-pyarrow-pip</exec_depend>
-  <exec_depend version_gte="3.0">python3-pymap3d</exec_depend>
+  <exec_depend version_gte="3.1">python3-pymap3d</exec_depend>
   <exec_depend version_gte="0.11.7" version_lt="0.12">python3-rosbags-pip</exec_depend>
-  <exec_depend version_gte="0.17">python3-ruamel.yaml</exec_depend>
-  <exec_depend version_gte="1.11">python3-scipy</exec_depend>
+  <exec_depend version_gte="0.17.16">python3-ruamel.yaml</exec_depend>
+  <exec_depend version_gte="1.11.1">python3-scipy</exec_depend>
   <exec_depend version_gte="3.1">python3-threadpoolctl</exec_depend>
   <exec_depend version_gte="4.60">python3-tqdm</exec_depend>
   <exec_depend version_gte="6.0">python3-yaml</exec_depend>
