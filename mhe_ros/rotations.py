@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 QUATERNION_PARTS = ("qx", "qy", "qz", "qw")
 EULER_ANGLES = ("roll", "pitch", "yaw")
@@ -24,7 +25,7 @@ def from_vectors(vectors: Any) -> Any:
     return scipy_rotation().from_rotvec(np.array(vectors, float))
 
 
-def vectors_of(quaternions: np.ndarray) -> np.ndarray:
+def vectors_of(quaternions: NDArray[Any]) -> NDArray[Any]:
     """By row. NaN where a part is missing, and infinite where the row is no rotation."""
     with np.errstate(over="ignore"):
         squares = (quaternions**2).sum(axis=1)
@@ -60,7 +61,7 @@ def quaternion_of(vector: Sequence[float]) -> list[float]:
     return [scale * vector[0], scale * vector[1], scale * vector[2], math.cos(angle / 2)]
 
 
-def matrix_of(quaternion: Sequence[float]) -> np.ndarray:
+def matrix_of(quaternion: Sequence[float]) -> NDArray[Any]:
     x, y, z, w = quaternion
     s = 2 / (x * x + y * y + z * z + w * w)
     return np.array(
@@ -107,7 +108,7 @@ def euler_of(quaternion: Sequence[float]) -> list[float]:
     ]
 
 
-def spelled_out(vectors: np.ndarray) -> np.ndarray:
+def spelled_out(vectors: NDArray[Any]) -> NDArray[Any]:
     """By row: the quaternion, then roll, pitch and yaw. At a pitch of ±90° the roll is 0."""
     rotations = from_vectors(vectors)
     with warnings.catch_warnings():

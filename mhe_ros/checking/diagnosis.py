@@ -5,8 +5,10 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mhe_ros.checking.observability import BlindSpot, Sensitivity
 from mhe_ros.config.records import Config, Variable, with_method
@@ -160,7 +162,7 @@ def _with_regular_steps(run: Run, config: Config) -> Iterator[tuple[float, Vecto
         yield k * config.period, inputs, readings
 
 
-def _last_values(rows: np.ndarray) -> Vector:
+def _last_values(rows: NDArray[Any]) -> Vector:
     last = np.full(rows.shape[1], np.nan)
     for row in rows:
         np.copyto(last, row, where=~np.isnan(row))

@@ -1,9 +1,11 @@
 """Where a model has second derivatives."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
 from mhe_ros.declaration.quantities import stack
 from mhe_ros.declaration.user_model import Model
@@ -33,7 +35,7 @@ def curved_directions(
 
 def _hessian_pattern(
     model: Model, fixed: Mapping[str, float], measured: Sequence[str]
-) -> np.ndarray:
+) -> NDArray[Any]:
     estimated = [p for p in model.parameters if p.name not in fixed]
     stage, equations = stack(model.states + estimated + model.disturbances), stack(model.equations)
     unknowns = ca.vertcat(stage, stack(model.algebraics))

@@ -143,7 +143,7 @@ class Estimate:
         return f"Estimate(t={self._t:.12g}, {entries}, status={self._status!r})"
 
     def _spread(self) -> Matrix:
-        root = np.ndarray(self._layout.root_shape, float, self._data)  # It comes first.
+        root: Matrix = np.ndarray(self._layout.root_shape, float, self._data)  # It comes first.
         return root.dot(root.T)
 
     def _part(self, name: str) -> Vector:
@@ -163,7 +163,8 @@ class Predicted(Estimate):
         self._noise = noise
 
     def _spread(self) -> Matrix:
-        noise = np.ndarray(self._layout.root_shape, float, self._noise)[:, : self._layout.ns]
+        rows: Matrix = np.ndarray(self._layout.root_shape, float, self._noise)
+        noise = rows[:, : self._layout.ns]
         return super()._spread() + 0.5 * (noise + noise.T)
 
 

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mhe_ros.assembly import limits_of
 from mhe_ros.errors import DataError
@@ -112,13 +113,13 @@ def window_of(timeline: Timeline, stored: Any, path: Any) -> State:
     return state
 
 
-def _stored_part(state: State, name: str, size: int, nv: int) -> np.ndarray:
+def _stored_part(state: State, name: str, size: int, nv: int) -> NDArray[Any]:
     array = state[f"window.{name}"]
     array = array[: max(size, name == "base")] if name in _BY_NODE else array
     return array[..., :nv] if name in _PADDED else array
 
 
-def fill(target: np.ndarray, stored: Any, is_finite: bool = True) -> None:
+def fill(target: NDArray[Any], stored: Any, is_finite: bool = True) -> None:
     values = np.array(stored, float).reshape(target.shape)
     if is_finite and not np.isfinite(values).all():
         raise ValueError("a number is not finite")

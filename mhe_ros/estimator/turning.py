@@ -1,8 +1,10 @@
 """The phases of a model with rotations: large turns, and the search for an unknown heading."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mhe_ros.config.records import Config
 from mhe_ros.estimator.gaps import Gaps
@@ -78,7 +80,7 @@ class TurningPhases(Phases):
 
         return self._heading.step(step(), anew)
 
-    def _begin(self, stds: np.ndarray) -> int:
+    def _begin(self, stds: NDArray[Any]) -> int:
         """After a window's first sample, under a prior with these stds."""
         unknown = [i for i in self._headings if stds[i] >= UNKNOWN_ANGLE]
         self._progress.open_heading = unknown[0] if unknown else -1

@@ -4,8 +4,10 @@ import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mhe_ros.document.section import Section, as_number
 from mhe_ros.errors import ConfigError, suggest
@@ -69,7 +71,7 @@ class ForeignKeys(Section):
             return [bool(entry) for entry in given]
         return [False] * STATES
 
-    def numbers(self, key: str, *lengths: int) -> np.ndarray | None:
+    def numbers(self, key: str, *lengths: int) -> NDArray[Any] | None:
         if (given := self.raw(key)) is None:
             return None
         numbers = [as_number(value) for value in given] if isinstance(given, list) else []
@@ -80,7 +82,7 @@ class ForeignKeys(Section):
         self.fault(key, f"{found} needs {counts} numbers".strip())
         return None
 
-    def covariance(self, key: str, default: list[float]) -> np.ndarray:
+    def covariance(self, key: str, default: list[float]) -> NDArray[Any]:
         """Whole, or by its diagonal."""
         numbers = self.numbers(key, STATES, STATES**2)
         numbers = np.array(default) if numbers is None else numbers

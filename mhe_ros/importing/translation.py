@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mhe_ros.config.parse import parse_config
 from mhe_ros.config.records import Config
@@ -183,7 +184,7 @@ def _states(keys: ForeignKeys, sensors: Sensors, is_flat: bool, is_dynamic: bool
         yield f"  {key}:" + "".join(f"\n    - {flow(row)}" for row in matrix.tolist())
 
 
-def _stds(covariance: np.ndarray) -> list[float]:
+def _stds(covariance: NDArray[Any]) -> list[float]:
     return [float(f"{variance**0.5:.3g}") for variance in np.diag(covariance).clip(0)]
 
 

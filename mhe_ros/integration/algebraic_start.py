@@ -1,9 +1,11 @@
 """Consistent initial values for the algebraic states."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
 from mhe_ros.declaration.quantities import stack
 from mhe_ros.declaration.user_model import Model, knowns_of
@@ -33,7 +35,7 @@ def consistent_algebraics(
     g, unknowns = stack(model.equations), stack(model.algebraics)
     function = ca.Function("g", [unknowns, stack(known)], [g, ca.jacobian(g, unknowns)])
 
-    def linearised(at: Vector) -> list[np.ndarray]:
+    def linearised(at: Vector) -> list[NDArray[Any]]:
         return [
             result.full() for result in function(at, [values.get(k.name, k.default) for k in known])
         ]

@@ -1,7 +1,10 @@
 """What the pattern of a Jacobian tells: which equation fixes which unknown, and a good order."""
 
+from typing import Any
+
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
 from mhe_ros.declaration.quantities import Quantity, stack
 from mhe_ros.declaration.user_model import Model
@@ -25,7 +28,7 @@ def matched_equations(model: Model) -> list[Quantity]:
     return [model.equations[row] for row in equation_of]
 
 
-def singular_error(model: Model, jacobian: np.ndarray, where: str) -> ModelError:
+def singular_error(model: Model, jacobian: NDArray[Any], where: str) -> ModelError:
     """Name the equations and states in the null spaces of ∂g/∂z."""
     left, values, right = np.linalg.svd(equilibrated(jacobian))
     null = values <= max(values[-1], 1e-10)
@@ -42,7 +45,7 @@ def describe(equations: list[Quantity]) -> str:
     return " and ".join(named) + (" and more" if len(equations) > 10 else "")
 
 
-def equilibrated(matrix: np.ndarray) -> np.ndarray:
+def equilibrated(matrix: NDArray[Any]) -> NDArray[Any]:
     """Rows, then columns, scaled to a largest entry of one, so that units do not decide a rank."""
     for axis in (1, 0):
         largest = np.abs(matrix).max(axis=axis, keepdims=True)
@@ -62,5 +65,5 @@ def band_order(equations: ca.SX, unknowns: ca.SX) -> tuple[Ints, int]:
     return position, int(np.abs(position[rows] - position[columns]).max(initial=0))
 
 
-def _is_in(components: np.ndarray) -> bool:
+def _is_in(components: NDArray[Any]) -> bool:
     return bool(np.abs(components).max() > 1e-6)

@@ -16,7 +16,7 @@ from numba.extending import is_jitted
 
 from mhe_ros.jit.address_table import Record, numba_type_of
 from mhe_ros.jit.cache import cache_folder
-from mhe_ros.jit.numba_internals import INNER_OPTIONS, compile_entry, compile_listeners, explained
+from mhe_ros.jit.numba_internals import compile_entry, compile_listeners, explained, inner_kernel
 from mhe_ros.progress_bar import progress
 
 logger = logging.getLogger("mhe_ros")
@@ -29,12 +29,12 @@ _entries: dict[Any, Any] = {}
 
 def kernel(function: Function) -> Function:
     """Compile `function` for calls from other kernels, or from Python through `bind`."""
-    return cast(Function, numba.njit(**INNER_OPTIONS)(function))
+    return cast(Function, inner_kernel(function))
 
 
 def inline(function: Function) -> Function:
     """A kernel so small that it is always merged into its caller."""
-    return cast(Function, numba.njit(forceinline=True, **INNER_OPTIONS)(function))
+    return cast(Function, inner_kernel(function, forceinline=True))
 
 
 def bind(function: Callable[..., Any], record: Record) -> Callable[..., Any]:

@@ -111,8 +111,18 @@ class _InnerCompiler(_EntryCompiler):
 
 # Fused multiply-add is the only liberty taken: NaN and infinity keep their meaning.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
-INNER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": _InnerCompiler}
+_INNER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": _InnerCompiler}
 _dispatchers: list[Any] = []  # An entry point is valid only while its dispatcher lives.
+
+
+def inner_kernel(function: Callable[..., Any], **options: Any) -> Any:
+    """Numba would compile it anew for each constant that it is called with."""
+    dispatcher = numba.njit(**_INNER_OPTIONS, **options)(function)
+    template_for = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda types, keywords: template_for(
+        tuple(map(numba.types.unliteral, types)), keywords
+    )
+    return dispatcher
 
 
 def compile_entry(function: Callable[..., Any], types: tuple[Any, ...], cache: Path | None) -> Any:

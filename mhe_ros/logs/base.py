@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mhe_ros.config.records import Config, Input, Measurement
 from mhe_ros.stream.message import Message
@@ -21,7 +22,7 @@ class Series:
 
     source: dict[str, str]  # the keys that select it in a configuration
     rate: float  # per second; NaN where that cannot be told
-    values: np.ndarray  # the first ones
+    values: NDArray[Any]  # the first ones
     time: str | None = None  # the column of its times, where the configuration has to name that
 
     @property
@@ -59,7 +60,7 @@ class Log(Protocol):
 
 
 def series_of(
-    source: dict[str, str], times: np.ndarray, values: np.ndarray, time: str | None = None
+    source: dict[str, str], times: NDArray[Any], values: NDArray[Any], time: str | None = None
 ) -> Series:
     is_known = np.isfinite(values)
     steps = np.diff(np.unique(times[is_known]))

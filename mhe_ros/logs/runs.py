@@ -3,9 +3,10 @@
 import itertools
 from collections.abc import Iterable
 from types import SimpleNamespace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mhe_ros.config.records import Config
 from mhe_ros.jit.views import Matrix, Vector
@@ -24,7 +25,7 @@ class Run(NamedTuple):
     stds: Matrix
 
     @property
-    def is_sample(self) -> np.ndarray:
+    def is_sample(self) -> NDArray[Any]:
         return np.asarray((~np.isnan(self.readings)).any(axis=1))
 
     @property

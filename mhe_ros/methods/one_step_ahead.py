@@ -8,8 +8,10 @@ does not rise. Their horizon N is our `horizon` - 1, as the window here includes
 import contextlib
 import math
 import time
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg, optimize
 
 from mhe_ros.config.records import Config
@@ -120,7 +122,7 @@ class OneStepAhead(Converged):
             self._gain_for = whitening.tobytes()
         return self._gain
 
-    def _update(self, nominal: list[np.ndarray]) -> int:
+    def _update(self, nominal: list[NDArray[Any]]) -> int:
         """Move along the sensitivity, and project until the inequalities hold."""
         errors, whitening = self._newest_residuals()
         with np.errstate(all="ignore"):
@@ -155,7 +157,7 @@ class OneStepAhead(Converged):
         linear, size = self.problem.linear, self.size
         return 1 in linear.node_failed[: size + 1].tolist() + linear.interval_failed[:size].tolist()
 
-    def _set_step(self, change: Vector, start: list[np.ndarray] | None = None) -> None:
+    def _set_step(self, change: Vector, start: list[NDArray[Any]] | None = None) -> None:
         step, (size, nv, _), ns = self.problem.step, self._flow.shape, self.problem.plant.ns
         _, shock, arrival_shock = start or self.iteration.iterate
         step.point[:size, :nv] = self._flow @ change

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mhe_ros.document.section import Section
 from mhe_ros.publications.base import Content, Estimated, Names, parse_slots
@@ -116,25 +117,25 @@ def vector(values: Any) -> Content:
     return dict(zip("xyzw", map(float, values), strict=False))
 
 
-def covariance_of(slots: Mapping[str, str], estimate: Estimated) -> np.ndarray:
+def covariance_of(slots: Mapping[str, str], estimate: Estimated) -> NDArray[Any]:
     """6 × 6. That of a rotation is of turns about the fixed axes, as ROS has it."""
     return _spread(_selection(slots, estimate), slots, estimate)
 
 
-def _selection(slots: Mapping[str, str], estimate: Estimated) -> np.ndarray:
+def _selection(slots: Mapping[str, str], estimate: Estimated) -> NDArray[Any]:
     return _rows_of(tuple(map(slots.get, AXES)), estimate.names)[0]
 
 
 @functools.lru_cache(maxsize=64)
 def _rows_of(
     chosen: tuple[str | None, ...], names: tuple[str, ...]
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[NDArray[Any], NDArray[Any]]:
     """Those that pick the chosen names, and the covariance of the axes that have none."""
     rows = np.array([[float(name == one) for name in names] for one in chosen])
     return rows, np.diag(UNKNOWN_VARIANCE * ~rows.any(axis=1))
 
 
-def _spread(rows: np.ndarray, slots: Mapping[str, str], estimate: Estimated) -> np.ndarray:
+def _spread(rows: NDArray[Any], slots: Mapping[str, str], estimate: Estimated) -> NDArray[Any]:
     """An algebraic state has its variance, and no correlation."""
     whole = known = estimate.covariance
     if len(known) < rows.shape[1]:

@@ -1,9 +1,11 @@
 """The charts of a replay."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
 from mhe_ros.config.records import Config
 from mhe_ros.report.history import History, Marks
@@ -116,7 +118,7 @@ class Charts:
         return chart
 
 
-def _ellipses(points: np.ndarray, spread: np.ndarray) -> list[np.ndarray]:
+def _ellipses(points: NDArray[Any], spread: NDArray[Any]) -> list[NDArray[Any]]:
     """The widest of each stretch of the path, unless it would cover all of that."""
     turn, outlines = np.linspace(0, 2 * np.pi, 24), []
     for stretch in np.array_split(np.arange(len(points)), min(_ELLIPSES, len(points))):

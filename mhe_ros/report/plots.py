@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from bokeh.models import ColumnDataSource, DataRange1d, HoverTool, Legend, Range1d
 from bokeh.plotting import figure
+from numpy.typing import NDArray
 
 from mhe_ros.report.envelope import Envelope
 
@@ -66,8 +67,8 @@ class Chart:
 
     def curve(
         self,
-        x: np.ndarray,
-        y: np.ndarray,
+        x: NDArray[Any],
+        y: NDArray[Any],
         label: str,
         colour: str,
         mode: str = "mouse",
@@ -77,7 +78,9 @@ class Chart:
             style |= {"color": colour, "line_width": 1.3, "legend_label": label}
             self._explain(self.plot.line("x", "y", source=_source(x, y), **style), label, mode)
 
-    def points(self, x: np.ndarray, y: np.ndarray, label: str, colour: str, size: int = 3) -> None:
+    def points(
+        self, x: NDArray[Any], y: NDArray[Any], label: str, colour: str, size: int = 3
+    ) -> None:
         if len(x):
             style = {"color": colour, "size": size, "line_color": None, "legend_label": label}
             self._explain(
@@ -114,11 +117,11 @@ class Chart:
                 extent.renderers = list(self._scaling)
 
 
-def _source(x: np.ndarray, y: np.ndarray) -> Any:
+def _source(x: NDArray[Any], y: NDArray[Any]) -> Any:
     return ColumnDataSource({"x": _compact(x), "y": _compact(y)})
 
 
-def _compact(values: np.ndarray) -> np.ndarray:
+def _compact(values: NDArray[Any]) -> NDArray[Any]:
     """In half the bytes, where that moves no point by a millionth of their range."""
     size = np.abs(values).max()
     is_coarse = 1 / _FLOAT32 < size < min(_FLOAT32, 10 * np.ptp(values))

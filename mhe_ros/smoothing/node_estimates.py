@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mhe_ros.config.records import Config
 from mhe_ros.estimator.results import Estimate, Layout
@@ -71,7 +73,7 @@ def estimates_of(
     solver: Solver,
     config: Config,
     layout: Layout,
-    order: np.ndarray,
+    order: NDArray[Any],
     roots: Iterator[Stack],
     flags: Ints,
 ) -> Iterator[Estimate]:

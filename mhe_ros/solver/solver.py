@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mhe_ros.integration.implicit import solve_algebraic
 from mhe_ros.jit.address_table import Record
@@ -130,7 +131,7 @@ class Solver:
         self._tabulate_limits(float(after_step))
         return self.problem.linear.limited[: self.window.size].copy()
 
-    def report_iterate(self, active: np.ndarray | None = None) -> None:
+    def report_iterate(self, active: NDArray[Any] | None = None) -> None:
         """Make the iterate the result as it is, with these inequalities active if given."""
         window, step = self.window, self.problem.step
         step.point[:], step.shock[:], step.arrival_shock[:] = 0, window.shock, window.arrival_shock

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mhe_ros.config.field_path import Step, parse_path
 from mhe_ros.config.mounts import ALONG, Mount
@@ -22,7 +23,7 @@ logger = logging.getLogger("mhe_ros")
 
 _GRAVITY, _LEVEL = 9.80665, Mount().quaternion
 _XYZ, _NOTHING = Group("", tuple("xyz")), [math.nan] * 3
-_Pose = tuple[float, np.ndarray, list[float], list[float]]  # time, position, turn, variances
+_Pose = tuple[float, NDArray[Any], list[float], list[float]]  # time, position, turn, variances
 
 
 class PlacedTap:
@@ -151,7 +152,7 @@ def _quaternion(given: Any) -> list[float] | None:
     return [part / length for part in parts] if 0.5 < (length := math.hypot(*parts)) < 2 else None
 
 
-def _turned(matrix: np.ndarray, values: list[float]) -> list[float]:
+def _turned(matrix: NDArray[Any], values: list[float]) -> list[float]:
     """A part that is missing spoils only the axes that have some of it."""
     return [
         sum(share * value for share, value in zip(row, values, strict=True) if abs(share) > 1e-9)

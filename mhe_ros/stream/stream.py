@@ -7,8 +7,10 @@ import logging
 import math
 from collections import defaultdict
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mhe_ros.config.records import Input
 from mhe_ros.errors import MheError
@@ -307,7 +309,7 @@ class Stream:
             self._count(message, None if is_used else REPEATED if has_readings else NO_VALUE, True)
 
 
-def _has_value(values: np.ndarray | None) -> bool:
+def _has_value(values: NDArray[Any] | None) -> bool:
     for value in () if values is None else values.tolist():  # noqa: SIM110 - `any` is slower
         if -LARGEST < value < LARGEST:
             return True

@@ -5,8 +5,10 @@ error of the prediction, and the innovation's variance, less that wide one, is t
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mhe_ros.config.records import Config
 from mhe_ros.logs.runs import Run
@@ -41,13 +43,13 @@ def predictions(passes: Passes, runs: Sequence[Run], levels: Levels) -> list[Res
     return by_phase[0]
 
 
-def _is_withheld(samples: int, phase: int) -> np.ndarray:
+def _is_withheld(samples: int, phase: int) -> NDArray[Any]:
     length = longest_stretch(samples)
     k = np.arange(samples) - max(_SETTLING, length)
     return np.asarray((k >= 0) & (k // length % 2 == phase))
 
 
-def _blinded(config: Config, run: Run, is_withheld: np.ndarray) -> Run:
+def _blinded(config: Config, run: Run, is_withheld: NDArray[Any]) -> Run:
     stds, rows = run.stds.copy(), np.flatnonzero(run.is_sample)[is_withheld]
     for j, sensor in enumerate(config.measurements):
         steps = np.diff(run.readings[~np.isnan(run.readings[:, j]), j])

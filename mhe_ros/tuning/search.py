@@ -4,9 +4,10 @@ A weak prior holds a level that the data say nothing about near the origin.
 """
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mhe_ros.jit.views import Matrix, Vector
 from mhe_ros.tuning.levels import Levels
@@ -85,7 +86,7 @@ def minimise(objective: Objective, space: Space, start: Levels) -> Minimum:
     return Minimum(start | space.levels(point), by_key, has_settled)
 
 
-def _step(gradient: Vector, information: Matrix, is_free: np.ndarray) -> Vector:
+def _step(gradient: Vector, information: Matrix, is_free: NDArray[Any]) -> Vector:
     """Newton's step, damped until it is short enough. Damping shortens the vague directions, where
     scaling would let one of them hold up all the others."""
     step, block = np.zeros(len(gradient)), information[np.ix_(is_free, is_free)]

@@ -2,8 +2,10 @@
 
 import logging
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mhe_ros.config.records import Config
 from mhe_ros.jit.views import Matrix, Vector
@@ -23,7 +25,7 @@ def sensor_stds(config: Config, run: Run) -> Matrix:
     return np.where(own >= 0, own, [m.std for m in config.measurements])
 
 
-def is_censored(config: Config, run: Run) -> np.ndarray:
+def is_censored(config: Config, run: Run) -> NDArray[Any]:
     """By sample and sensor: whether the reading lies at a limit of `saturates`."""
     low, high = np.array([(m.saturates.min, m.saturates.max) for m in config.measurements]).T
     readings = run.readings[run.is_sample]
@@ -52,7 +54,7 @@ def without_stuck(config: Config, runs: Sequence[Run]) -> list[Run]:
     return runs
 
 
-def _is_stuck(values: Vector) -> np.ndarray:
+def _is_stuck(values: Vector) -> NDArray[Any]:
     is_new = np.diff(values, prepend=np.nan) != 0
     stays = np.diff(np.flatnonzero(is_new), append=len(values))
     short = stays[stays < _LONG_STAY]  # A coarse sensor stays on each value for a while.

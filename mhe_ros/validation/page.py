@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mhe_ros.config.records import Config
 from mhe_ros.report.document import Part, heading, note, table, write_document
@@ -42,7 +44,7 @@ def write_page(path: Path, config: Config, logs: Sequence[Path], validation: Val
     write_document(path, f"{config.model.name}: {logs[0].name}", (run.t[0], run.t[-1]), parts)
 
 
-def _envelope(t: np.ndarray, rows: np.ndarray) -> Envelope:
+def _envelope(t: NDArray[Any], rows: NDArray[Any]) -> Envelope:
     envelope, has_value = Envelope(rows.shape[1]), ~np.isnan(rows).all(axis=1)
     if has_value.any():
         envelope.add(t[has_value], rows[has_value])

@@ -1,3 +1,4 @@
+import itertools
 import math
 import os
 import signal
@@ -149,7 +150,7 @@ def rclpy_names_publishers(probe):
 
 def test_a_flood_is_accounted_for_and_the_node_goes_on(probe):
     """The backlog lasts for seconds, so the node changes its executor on the way."""
-    probe.start(example("cstr", method="one_step_ahead", horizon=40, jump_limit="inf"))
+    probe.start(example("cstr", method="one_step_ahead", horizon=20, starts=1, jump_limit="inf"))
     counts_losses = rclpy_names_publishers(probe)
     estimates, publisher = probe.listen(), probe.publisher()
     probe.feed(publisher, estimates, [sample(1, thermometer=0.73)])
@@ -161,6 +162,10 @@ def test_a_flood_is_accounted_for_and_the_node_goes_on(probe):
         return total + int(report["dropped"]) == 2999 if counts_losses else report["rate"] == "0 Hz"
 
     probe.health(has_caught_up)
-    publisher.publish(sample(3000, thermometer=0.73))
-    probe.until(lambda: time_of(estimates[-1]) == 3000)
+    for t in itertools.count(3000):  # Without the count of losses, the backlog may not be over.
+        publisher.publish(sample(t, thermometer=0.73))
+        probe.pause(0.5)
+        assert t < 3100
+        if time_of(estimates[-1]) >= 3000:
+            break
     assert estimates[-1].values[1] == pytest.approx(0.73, abs=0.01)

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mhe_ros.errors import DataError
 from mhe_ros.logs.tables.table import CHUNK_CELLS, Chunk, Table, folded
@@ -29,7 +30,7 @@ class MatTable(Table):
         """Of several lengths, it takes that with the most of the `wanted` names."""
         self.path, names = path, set(map(folded, wanted))
         self._left_out: dict[str, str] = {}
-        by_length: defaultdict[int, dict[str, np.ndarray]] = defaultdict(dict)
+        by_length: defaultdict[int, dict[str, NDArray[Any]]] = defaultdict(dict)
         for name, value in _variables(path).items():
             for label, column in self._columns_of(name, value) if name[:2] != "__" else ():
                 by_length[len(column)][label] = column
@@ -65,7 +66,7 @@ class MatTable(Table):
             rows = [list(row) for row in zip(*cells, strict=True)]
             yield list(range(start + 1, start + len(rows) + 1)), rows
 
-    def _columns_of(self, name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
+    def _columns_of(self, name: str, value: Any) -> Iterator[tuple[str, NDArray[Any]]]:
         if isinstance(value, dict):
             for field, inner in value.items():
                 yield from self._columns_of(f"{name}.{field}", inner)

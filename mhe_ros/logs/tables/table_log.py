@@ -7,8 +7,10 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mhe_ros.config.conditions import Condition, in_words
 from mhe_ros.config.mounts import ALONG, Mount
@@ -170,7 +172,7 @@ class TableLog:
         where = f" where {in_words(tap.signal.source.where)}" if tap.conditions else ""
         return f"column '{self._table.names[tap.places[0]]}' of {self.path} has no number{where}"
 
-    def _rows(self, block: Block, delay: float) -> np.ndarray:
+    def _rows(self, block: Block, delay: float) -> NDArray[Any]:
         rows = np.full((len(block.times), self._width), np.nan)
         rows[:, 0], rows[:, 1] = block.times - delay, 0
         # PlotJuggler writes a row for each message of any topic, also of those that are not used.
@@ -219,7 +221,7 @@ def _rises(rows: list[list[str]]) -> bool:
     return len(steps) > 2 and bool(steps.min() > 0 and steps.std() < steps.mean())
 
 
-def _raw_values(source: Source, cells: np.ndarray) -> np.ndarray:
+def _raw_values(source: Source, cells: NDArray[Any]) -> NDArray[Any]:
     placing = source.placing
     turn = (
         scipy_rotation().from_quat(placing.mount.quaternion) if placing and placing.mount else None
@@ -259,7 +261,7 @@ def _is_numeric(condition: Condition) -> bool:
     return isinstance(condition, Range) or all(isinstance(value, float) for value in condition)
 
 
-def _selected(block: Block, tap: _Tap) -> np.ndarray:
+def _selected(block: Block, tap: _Tap) -> NDArray[Any]:
     selected = np.ones(len(block.times), bool)
     for place, wanted in tap.conditions.items():
         if isinstance(wanted, Range):

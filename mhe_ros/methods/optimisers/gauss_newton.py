@@ -7,8 +7,10 @@ step is a direction of descent, which needs no multipliers.
 import math
 import time
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mhe_ros.methods.flags import NOT_CONVERGED, UNUSABLE
 from mhe_ros.methods.optimisers.gauge import Gauge
@@ -109,10 +111,10 @@ class GaussNewton:
         self.move(start, 0.0)
         return False
 
-    def save(self) -> list[np.ndarray]:
+    def save(self) -> list[NDArray[Any]]:
         return [array.copy() for array in self.iterate]
 
-    def move(self, start: list[np.ndarray], length: float, scope: int = WHOLE_WINDOW) -> None:
+    def move(self, start: list[NDArray[Any]], length: float, scope: int = WHOLE_WINDOW) -> None:
         """Put the iterate at that fraction of the step from `start`, and linearise there."""
         window, step, size = self.solver.window, self.solver.problem.step, self.solver.window.size
         _, shock, arrival_shock = start

@@ -13,6 +13,7 @@ from typing import Any
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
 from mhe_ros.config.records import Config, Measurement
 from mhe_ros.methods.optimisers import stages
@@ -68,13 +69,13 @@ class InteriorPoint:
         self._solver.linearise(WHOLE_WINDOW)
         return True
 
-    def active_limits(self) -> np.ndarray:
+    def active_limits(self) -> NDArray[Any]:
         """For `Window.active`: those that the iterate touches."""
         values, limits = self._solver.limited_values(), self._problem.limits
         reach = 1e-6 * np.fmax.reduce(np.abs(values), initial=1e-3)
         return BINDING * (1 * (values <= limits.lower + reach) - (values >= limits.upper - reach))
 
-    def _data(self, point: np.ndarray, scale: np.ndarray, steps: Any) -> list[Any]:
+    def _data(self, point: NDArray[Any], scale: NDArray[Any], steps: Any) -> list[Any]:
         problem, window, noise = self._problem, self._problem.window, self._problem.noise
         (size, nv), ns, sensors = point.shape, problem.plant.ns, len(noise.gate)
         errors, whitening = stages.residuals(problem, slice(size))
@@ -87,7 +88,7 @@ class InteriorPoint:
             *(values for part in zip(*steps, strict=True) for values in part),
         ]
 
-    def _bounds(self, point: np.ndarray, scale: np.ndarray, unknowns: int) -> dict[str, Any]:
+    def _bounds(self, point: NDArray[Any], scale: NDArray[Any], unknowns: int) -> dict[str, Any]:
         limits, size = self._problem.limits, len(point)
         applies, is_bound = ~np.isnan(self._solver.limited_values()), self._is_bound
         equalities, is_held = np.zeros(point.size), self._problem.excitation.is_held == 1
@@ -224,5 +225,5 @@ def _lower_product(size: int) -> ca.Function:
     return ca.Function("lower_product", [entries, vector], [product])
 
 
-def _flat(parts: list[Any]) -> np.ndarray:
+def _flat(parts: list[Any]) -> NDArray[Any]:
     return np.concatenate([np.ravel(part) for part in parts])

@@ -7,9 +7,11 @@ prior, and the cheapest solution goes on. This is part of the preparation phase.
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
 from mhe_ros.config.records import Config
 from mhe_ros.declaration.quantities import stack
@@ -37,7 +39,7 @@ class Multistart:
         is_needed = self._is_needed and len(self.draws)
         self.sizes = _search_sizes(config.method.horizon + 1) if is_needed else frozenset()
 
-    def run(self, more_draws: Sequence[np.ndarray] = ()) -> float:
+    def run(self, more_draws: Sequence[NDArray[Any]] = ()) -> float:
         """Returns the cost of the solution that goes on. Draws are shocks of the prior."""
         solver = self.solver
         solver.shift(0)
@@ -66,7 +68,7 @@ class Multistart:
         cost: float = self.solver.total_cost() + _PENALTY * self.solver.infeasibility(1)
         return cost if cost < math.inf else math.inf
 
-    def _simulate_from(self, draw: np.ndarray) -> None:
+    def _simulate_from(self, draw: NDArray[Any]) -> None:
         window, lower, upper = self.solver.window, self.iteration.lower, self.iteration.upper
         size, ns = window.size, len(draw)
         start = np.zeros_like(lower)
