@@ -7,7 +7,7 @@ import logging
 
 from benchmarks.measure import OUT, table
 
-PARTS = ("accuracy", "comparison", "library", "logs", "release", "robots", "node")
+PARTS = ("accuracy", "comparison", "headline", "library", "logs", "release", "robots", "node")
 LONG_PARTS = ("soak", "node_soak")
 
 

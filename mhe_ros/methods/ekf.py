@@ -23,6 +23,11 @@ class ExtendedKalmanFilter(RealTimeIteration):
         self.solver.linearise(WHOLE_WINDOW)
         self.solver.filter_nodes(0, self.size)
 
+    def prepare_sample(self, t: float, max_step: float) -> None:
+        super().prepare_sample(t, max_step)
+        if self._turns and self.size:  # A large turn is solved on, from the predicted prior.
+            self.solver.keep_as_arrival(self.size)
+
     def estimate(self) -> int:
         return self._absorbed(super().estimate())
 

@@ -240,3 +240,21 @@ def test_the_running_prediction_is_a_sample_without_readings(hold, integrator):
     found, expected = estimator.predict(1.2), estimator.step(1.2, None)
     assert_allclose(found.values, expected.values, atol=1e-5)
     assert_allclose(found.covariance, expected.covariance, atol=2e-5)
+
+
+@pytest.mark.parametrize("method", ["ekf", "rti"])
+def test_large_corrections_about_one_axis_give_the_kalman_filter(method):
+    model = Model("turntable")
+    model.ode(table := model.rotation("table"), model.input("rate", axes="xyz"))
+    model.output("seen", table, rotation=True)
+    states = {"table": {"initial": 0, "std": 0.3, "noise": 0.5}}
+    config = {"method": method, "states": states, "measurements": {"seen": {"std": 0.2}}}
+    estimator, angle, variance = Estimator(model, config), -0.3, 0.3**2 - 0.5**2
+    for t, reading in enumerate([0.1, 1.0, 0.4, 1.9, 1.1]):
+        angle, variance = angle + 0.3, variance + 0.5**2
+        gain = variance / (variance + 0.2**2)
+        angle, variance = angle + gain * (reading - angle), (1 - gain) * variance
+        found = estimator.step(t, {"seen": [0, 0, reading]}, {"rate": [0, 0, 0.3]})
+        assert (found["table_z"], found.std("table_z")) == pytest.approx(
+            (angle, variance**0.5), abs=5e-3
+        )
