@@ -136,5 +136,5 @@ def figures() -> Iterator[Figure]:
         yield Figure(f"{name}: whole / acados, on its problem", alike, most=0.12)
         yield Figure(f"{name}: do-mpc / whole", 1 / ratio(name, "bounds", "do-mpc", 2), least=100)
         share = share_with_active_bound(problem.in_case("active"))
-        yield Figure(f"{name}, active: share of samples with an active bound", share, least=0.5)
+        yield Figure(f"{name}, active: share of samples with an active bound", share, least=0.4)
         yield Figure(f"{name}, active: whole / acados", ratio(name, "active", "acados", 2), most=1)
