@@ -10,8 +10,9 @@ from mhe_ros.estimator.forecast import Forecast
 from mhe_ros.estimator.journal import FIRST_REACH, Entry, Journal
 from mhe_ros.estimator.results import Estimate
 from mhe_ros.estimator.timeline import Timeline
+from mhe_ros.estimator.whole_run import Rows, filtered_ahead
 from mhe_ros.geodesy import Datum
-from mhe_ros.jit.views import Vector
+from mhe_ros.jit.views import Matrix, Vector
 from mhe_ros.solver.records import BINDING
 from mhe_ros.solver.solver import Solver
 
@@ -99,6 +100,12 @@ class Inside:
         of_readings = iter(e for e, entry in zip(estimates, entries, strict=True) if not entry[1])
         has_readings = (r is not None and not np.isnan(r).all() for _, _, r, _ in data)
         return [next(of_readings) if has else None for has in has_readings], work
+
+    def filtered_ahead(self, rows: Rows) -> dict[str, Matrix] | None:
+        """As `results.parts_of` the estimates that these rows would give, if that is quick."""
+        if (results := filtered_ahead(self._timeline, rows)) is None:
+            return None
+        return {name: results[:, where] for name, where in self._timeline.layout.slices.items()}
 
     def is_new_sample(self, t: float) -> bool:
         """Whether the model has moved on by then. A discrete one does so in steps."""

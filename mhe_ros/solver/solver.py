@@ -15,6 +15,7 @@ from mhe_ros.jit.views import Matrix, Vector
 from mhe_ros.solver import (
     cost,
     estimation,
+    filter_run,
     inputs,
     limits,
     marginal,
@@ -65,6 +66,7 @@ OTHER_KERNELS = (
     limits.tabulate_limits,
     inputs.load_history,
     solve_algebraic,
+    filter_run.filter_rows,
 )
 
 State = dict[str, Any]

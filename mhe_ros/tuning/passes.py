@@ -96,6 +96,18 @@ def estimates_along(estimator: Estimator, run: Run) -> list[Estimate]:
     return estimates
 
 
+def _parts_along(estimator: Estimator, run: Run) -> tuple[dict[str, Matrix], list[str]]:
+    """With the statuses, but for those of the last samples if none of them was lost."""
+    start = run.first(1)
+    estimates, (t, *values) = estimates_along(estimator, start), (p[len(start.t) :] for p in run)
+    rest, parts = Run(t, *values), parts_of(estimates)
+    if later := inside_of(estimator).filtered_ahead(rest):
+        parts = {name: np.vstack([part, later[name]]) for name, part in parts.items()}
+    else:
+        parts = parts_of(estimates := estimates + estimates_along(estimator, rest))
+    return parts, [estimate.status for estimate in estimates]
+
+
 def good_start(config: Config, run: Run) -> dict[str, float]:
     """The first states as one window sees them. From a poor prior a filter may not recover."""
     samples = max(_HORIZON, _samples_to_find_heading(config, run))
@@ -157,11 +169,11 @@ def innovations(
         turns = [part for g, _ in config.groups.values() if g.is_rotation for part in g.parts]
         stds = {v.name: min(v.std, _FOUND_ANGLE) for v in config.states if v.name in turns}
         estimator.set_state(start, stds)
-    estimates = estimates_along(estimator, run)
-    parts = parts_of(estimates)
+    parts, statuses = _parts_along(estimator, run)
     nis, _, log_determinant = parts["statistics"].T
     losses = {"restarted", "model_failed", *["gated"] * (kind is Kind.FILTER)}
-    is_lost = [e.status != OK and not losses.isdisjoint(words_of(e.status)) for e in estimates]
+    is_lost = np.zeros(len(nis), bool)
+    is_lost[: len(statuses)] = [s != OK and not losses.isdisjoint(words_of(s)) for s in statuses]
     cost = np.where(is_lost, LOST, (nis + log_determinant) / 2)
     columns = parts["innovation"], parts["innovation_std"], cost
     return Innovations(*(part.copy() for part in (*columns, parts["values"], parts["std"])))
