@@ -1,12 +1,14 @@
 # Each target sets up what it needs, in .venv. Results go to out/.
 RUN := tools/run
+# One more than the cores, as the node's tests wait much.
+WORKERS := $(shell n=$$(getconf _NPROCESSORS_ONLN); echo $$((n < 4 ? n + 1 : 4)))
 .PHONY: demo test lint bench soak papers clean
 
 demo:
 	@$(RUN) python -m mhe_ros.cli.live_demo out/demo.png
 
 test:
-	@$(RUN) --dev python -m pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+	@$(RUN) --dev python -m pytest -n $(WORKERS) --dist worksteal $(ARGS)
 
 lint:
 	@$(RUN) --dev ruff check .
