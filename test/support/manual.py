@@ -30,7 +30,7 @@ def follow(page, cli):
     for language, text in blocks_of(page):
         if named := re.match(r"# (\w+\.\w+)\n", text):
             Path(named[1]).write_text(text, "utf-8")
-            if language == "yaml":
+            if language == "yaml" and "ros__parameters" not in text:
                 Estimator.from_file(named[1])
         elif changed := re.match(r"# in (\w+)\.yaml\n", text):
             file = Path(f"{changed[1]}.yaml")
