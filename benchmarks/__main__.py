@@ -4,6 +4,7 @@ import argparse
 import importlib
 import importlib.util
 import logging
+import sys
 
 from benchmarks.measure import OUT, table
 
@@ -25,7 +26,10 @@ def main() -> int:
         if part.startswith("node") and not importlib.util.find_spec("rclpy"):
             print("Skipped: it needs ROS 2.\n")
             continue
-        figures = list(importlib.import_module(f"benchmarks.{part}").figures())
+        figures = []
+        for figure in importlib.import_module(f"benchmarks.{part}").figures():
+            print(*figure.row()[:2], sep=": ", file=sys.stderr)  # A later one may fail.
+            figures.append(figure)
         text = table(["Figure", "Measured", "Target", ""], [figure.row() for figure in figures])
         print(text, flush=True)
         (OUT / f"{part}.md").write_text(text)

@@ -1,5 +1,6 @@
 """The reactor's node over DDS: latency, a steady rate, overload and rest."""
 
+import contextlib
 import itertools
 import time
 from collections.abc import Iterator
@@ -51,6 +52,9 @@ def idle(client: Client, when: str) -> Figure:
 
 
 def steady(client: Client, samples: Samples) -> Iterator[Figure]:
+    for sample in itertools.islice(samples, 20):  # The pause's predictions stand for the first.
+        client.send(*sample)
+    client.listen(0.5)
     sent, answered = client.sent, client.answers
     started, before = time.perf_counter(), cpu_seconds(client.process.pid)
     for k, sample in enumerate(itertools.islice(samples, 500 * 20)):
@@ -71,7 +75,8 @@ def overload(client: Client, samples: Samples, greatest: float) -> Iterator[Figu
     for _ in range(30):
         end = time.perf_counter() + 1
         while time.perf_counter() < end:
-            client.send(*next(samples))
+            with contextlib.suppress(RuntimeError):  # DDS may refuse one, which then is not sent.
+                client.send(*next(samples))
         sizes.append(resident_megabytes(client.process.pid))
     flood, stopped = client.sent - sent_before, time.perf_counter()
     client.round_trip(*next(samples))

@@ -1,6 +1,9 @@
 """The node's outputs. The estimate goes first, and the rest is built only for subscribers."""
 
-from collections.abc import Callable
+import contextlib
+import os
+import time
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -17,6 +20,7 @@ from mhe_ros.ros.frames import OdometryFrame
 from mhe_ros.ros.wire_types import EstimateWriter, message_class
 
 _DEPTH = 1000
+_give_way = getattr(os, "sched_yield", lambda: time.sleep(0))
 
 
 def _odometry_frame(node: Any, publication: Publication) -> OdometryFrame | None:
@@ -48,21 +52,50 @@ class Publishers:
             )
             for p, kind in zip(config.publish, kinds, strict=True)
         ]
+        self._held: list[tuple[Estimate, int]] | None = None
+        self._may_need_details = True
+
+    @contextlib.contextmanager
+    def together(self) -> Iterator[None]:
+        """Estimates go out at its end, topic by topic, which is quicker than one at a time."""
+        held = self._held = []
+        self._may_need_details = bool(
+            self._arrival.get_subscription_count() or self._window.get_subscription_count()
+        )
+        try:
+            yield
+        finally:
+            self._held, self._may_need_details = None, True
+            for data in [self._writer.bytes_of(*entry) for entry in held]:
+                self._estimate.publish(data)
+            self._publish_mapped(held)
 
     def publish_estimate(self, estimate: Estimate, stamp: int) -> None:
+        if self._held is not None:
+            self._held.append((estimate, stamp))
+            return
         self._estimate.publish(self._writer.bytes_of(estimate, stamp))
+        if self._mapped:
+            self._publish_mapped([(estimate, stamp)])
+        _give_way()  # Linux often wakes the receiver on this core, where it would have to wait.
+
+    def _publish_mapped(self, estimates: list[tuple[Estimate, int]]) -> None:
         for publication, writer, publisher, odometry in self._mapped:
             if odometry:
-                if content := odometry.correction(estimate, stamp):
-                    publisher.publish(writer.bytes_of(content))
-                else:
-                    self._complain(odometry.lack)
+                for entry in estimates:
+                    if content := odometry.correction(*entry):
+                        publisher.publish(writer.bytes_of(content))
+                    else:
+                        self._complain(odometry.lack)
             elif publisher.get_subscription_count():
-                publisher.publish(writer.bytes_of(publication.content(estimate, stamp)))
+                for data in [writer.bytes_of(publication.content(*e)) for e in estimates]:
+                    publisher.publish(data)
 
     def publish_details(
         self, estimate: Estimate, stamp: int, preparation: float, estimation: float, prepared: bool
     ) -> None:
+        if not self._may_need_details:
+            return
         config = self._config
         if self._arrival.get_subscription_count():
             inside = self._estimator.diagnostics()

@@ -11,7 +11,7 @@ from mhe_ros.errors import DataError, MheError
 from mhe_ros.estimator.estimator import Estimator, inside_of
 from mhe_ros.estimator.results import Estimate, is_between_samples
 from mhe_ros.estimator.status import PREDICTED, words_of
-from mhe_ros.ros.backlog import in_order
+from mhe_ros.ros.backlog import batches
 from mhe_ros.ros.frame_listener import FrameListener
 from mhe_ros.ros.health import Health
 from mhe_ros.ros.publishers import Publishers
@@ -119,17 +119,27 @@ class Wiring(Listener):
 
     def _on_message(self, source: Source, taken: Taken) -> None:
         # A simulated clock ticks between the messages, and only the executor has that order.
-        is_simulated = self._is_simulated = self._clock.is_simulated
-        waiting = [(source, taken)] if is_simulated else in_order(self._sources, source, taken)
+        self._is_simulated = self._clock.is_simulated
         try:
-            for source, (arrival, data) in waiting:
-                if (received := self._clock.now() if is_simulated else arrival) is None:
-                    self.stream.drop(source.topic, NO_CLOCK)
-                else:
-                    self._frames.pass_on((source.reader, data, received, arrival))
+            if self._is_simulated:
+                self._take(source, taken)
+            for batch in () if self._is_simulated else batches(self._sources, source, taken):
+                if len(batch) == 1:
+                    self._take(*batch[0])
+                    continue
+                with self._publishers.together():
+                    for entry in batch:
+                        self._take(*entry)
         except Exception as error:
             self._survive(error)
         self._prepare_soon()
+
+    def _take(self, source: Source, taken: Taken) -> None:
+        arrival, data = taken
+        if (received := self._clock.now() if self._is_simulated else arrival) is None:
+            self.stream.drop(source.topic, NO_CLOCK)
+        else:
+            self._frames.pass_on((source.reader, data, received, arrival))
 
     def _prepare_soon(self) -> None:
         if self._timers and not self.stream.is_prepared:

@@ -174,9 +174,13 @@ class Clocks:
             if others and waited <= patience and not is_full:
                 return []
             leap, way = abs(topic.placed(first).t - self._t), "ahead" if topic.side > 0 else "back"
-            then = " Starting anew." if is_reset else ""
-            logger.warning("Stamps jumped %s by %.6g s, and stayed there.%s", way, leap, then)
-            return self._begin_anew([]) if is_reset else self._release_all()
+            text = f"Stamps jumped {way} by {leap:.6g} s, and stayed there."
+            if is_reset:
+                logger.warning("%s Starting anew.", text)
+                return self._begin_anew([])
+            # Overload makes many such gaps, and the status tells of each.
+            self._say_once(f"gap of {len(str(int(leap)))} digits", text, logging.WARNING)
+            return self._release_all()
         self._join(topic)
         return self._release(topic)
 
