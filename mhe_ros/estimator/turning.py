@@ -14,6 +14,7 @@ from mhe_ros.estimator.progress import Progress
 from mhe_ros.methods.flags import UNUSABLE
 from mhe_ros.methods.optimisers.turns import Turns
 from mhe_ros.methods.rti import RealTimeIteration
+from mhe_ros.rotations import scipy_rotation
 from mhe_ros.solver.solver import Solver
 
 # A prior std, in radians, from which on a heading or a tilt counts as unknown.
@@ -23,6 +24,7 @@ UNKNOWN_ANGLE = 1.0
 class TurningPhases(Phases):
     def __init__(self, solver: Solver, config: Config, progress: Progress, gaps: Gaps) -> None:
         super().__init__(solver, config, progress, gaps)
+        scipy_rotation()  # Its import must not hold up the first sample.
         self._window, self._turns = solver.window, Turns(solver)
         self._heading = HeadingSearch(solver, progress)
         # Rivals must keep the same nodes, and their linear steps tell them apart well enough.

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,6 +75,14 @@ def add_vector(
     return name
 
 
+class _Choice(NamedTuple):
+    """Of the six axes, among an estimate's names."""
+
+    places: list[int | None]
+    rows: NDArray[Any]  # that pick them
+    unknown: NDArray[Any]  # the covariance of the axes that have no name
+
+
 def pose_content(slots: Mapping[str, str], estimate: Estimated) -> Content:
     position, rotation = pose_of(slots, estimate)
     return {
@@ -86,18 +94,15 @@ def pose_content(slots: Mapping[str, str], estimate: Estimated) -> Content:
 def twist_content(
     slots: Mapping[str, str], estimate: Estimated, pose: Mapping[str, str]
 ) -> Content:
-    speeds = values_of(slots, estimate)
+    speeds, (_, rows, unknown) = values_of(slots, estimate), _choice(slots, estimate)
     if IN_WORLD in slots:
         (x, y, z), to_body = speeds[:3], matrix_of(pose_of(pose, estimate)[1]).T
-        rows = _selection(slots, estimate).copy()
-        with_turn = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]]) @ _selection(pose, estimate)[3:]
-        rows[:3], speeds[:3] = to_body @ (rows[:3] + with_turn), (to_body @ speeds[:3]).tolist()
-        covariance = _spread(rows, slots, estimate)
-    else:
-        covariance = covariance_of(slots, estimate)
+        crossed, rows = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]]), rows.copy()
+        rows[:3] = to_body.dot(rows[:3] + crossed.dot(_choice(pose, estimate).rows[3:]))
+        speeds[:3] = to_body.dot(speeds[:3]).tolist()
     return {
         "twist": {"linear": vector(speeds[:3]), "angular": vector(speeds[3:])},
-        "covariance": covariance.ravel(),
+        "covariance": (_spread(rows, estimate) + unknown).ravel(),
     }
 
 
@@ -109,37 +114,35 @@ def pose_of(slots: Mapping[str, str], estimate: Estimated) -> tuple[list[float],
 
 
 def values_of(slots: Mapping[str, str], estimate: Estimated) -> list[float]:
-    values, names = estimate.values.tolist(), estimate.names
-    return [values[names.index(slots[axis])] if axis in slots else 0.0 for axis in AXES]
+    values = estimate.values.tolist()
+    return [0.0 if at is None else values[at] for at in _choice(slots, estimate).places]
 
 
 def vector(values: Any) -> Content:
-    return dict(zip("xyzw", map(float, values), strict=False))
+    return dict(zip("xyzw", map(float, values)))  # noqa: B905 - a keyword is slow
 
 
 def covariance_of(slots: Mapping[str, str], estimate: Estimated) -> NDArray[Any]:
     """6 × 6. That of a rotation is of turns about the fixed axes, as ROS has it."""
-    return _spread(_selection(slots, estimate), slots, estimate)
+    _, rows, unknown = _choice(slots, estimate)
+    return np.asarray(_spread(rows, estimate) + unknown)
 
 
-def _selection(slots: Mapping[str, str], estimate: Estimated) -> NDArray[Any]:
-    return _rows_of(tuple(map(slots.get, AXES)), estimate.names)[0]
+def _choice(slots: Mapping[str, str], estimate: Estimated) -> _Choice:
+    return _choice_among(estimate.names, *map(slots.get, AXES))
 
 
 @functools.lru_cache(maxsize=64)
-def _rows_of(
-    chosen: tuple[str | None, ...], names: tuple[str, ...]
-) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Those that pick the chosen names, and the covariance of the axes that have none."""
+def _choice_among(names: tuple[str, ...], *chosen: str | None) -> _Choice:
     rows = np.array([[float(name == one) for name in names] for one in chosen])
-    return rows, np.diag(UNKNOWN_VARIANCE * ~rows.any(axis=1))
+    places = [None if one is None else names.index(one) for one in chosen]
+    return _Choice(places, rows, np.diag(UNKNOWN_VARIANCE * ~rows.any(axis=1)))
 
 
-def _spread(rows: NDArray[Any], slots: Mapping[str, str], estimate: Estimated) -> NDArray[Any]:
+def _spread(rows: NDArray[Any], estimate: Estimated) -> Any:
     """An algebraic state has its variance, and no correlation."""
     whole = known = estimate.covariance
     if len(known) < rows.shape[1]:
         whole = np.diag(estimate.stds**2)
         whole[: len(known), : len(known)] = known
-    unknown = _rows_of(tuple(map(slots.get, AXES)), estimate.names)[1]
-    return rows.dot(whole).dot(rows.T) + unknown
+    return rows.dot(whole).dot(rows.T)

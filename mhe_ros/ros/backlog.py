@@ -1,7 +1,9 @@
 """Working off the messages that wait, in their order of arrival across topics."""
 
 import itertools
+import math
 import time
+from collections import deque
 from collections.abc import Iterator, Sequence
 
 from mhe_ros.ros.sources import Source, Taken
@@ -11,29 +13,43 @@ _LONGEST_TURN = 0.02  # seconds, after which timers and services get theirs
 _BRIEF_BATCH, _LARGEST_BATCH = 0.004, 32
 
 
-def batches(
-    sources: Sequence[Source], source: Source, taken: Taken
-) -> Iterator[list[tuple[Source, Taken]]]:
-    """This message alone, and then those that wait. Going in and out of DDS for each one would
-    push the estimator out of the processor's caches."""
-    waiting, size = _in_order(sources, source, taken), 1
-    while batch := list(itertools.islice(waiting, size)):
-        started = time.monotonic()
-        yield batch
-        if time.monotonic() - started < _BRIEF_BATCH:
-            size = min(2 * size, _LARGEST_BATCH)
+class Backlog:
+    """It takes from the subscriptions itself. Through the executor, each message would take longer
+    than its sample."""
 
+    def __init__(self, sources: Sequence[Source]) -> None:
+        self._taken: dict[Source, deque[Taken]] = {source: deque() for source in sources}
 
-def _in_order(
-    sources: Sequence[Source], source: Source, taken: Taken
-) -> Iterator[tuple[Source, Taken]]:
-    """Through the executor, each message would take longer than its sample."""
-    heads, end = {source: taken}, time.monotonic() + _LONGEST_TURN
-    while True:
-        for other in sources if time.monotonic() < end else ():
-            if other not in heads and (found := other.take()):
-                heads[other] = found
-        if not heads:
-            return
-        first = min(heads, key=heads.__getitem__) if len(heads) > 1 else next(iter(heads))
-        yield first, heads.pop(first)
+    def __bool__(self) -> bool:
+        """Whether a turn has left messages, of which the executor will not tell again."""
+        return any(self._taken.values())
+
+    def add(self, source: Source, taken: Taken) -> None:
+        self._taken[source].append(taken)
+
+    def clear(self) -> None:
+        for queue in self._taken.values():
+            queue.clear()
+
+    def turn(self) -> Iterator[list[tuple[Source, Taken]]]:
+        """The first message alone, and then batches. Going in and out of DDS for each one would
+        push the estimator out of the processor's caches."""
+        waiting, size = self._in_order(), 1
+        now = begun = time.monotonic()
+        while now < begun + _LONGEST_TURN and (batch := list(itertools.islice(waiting, size))):
+            yield batch
+            started, now = now, time.monotonic()
+            if now - started < _BRIEF_BATCH:
+                size = min(2 * size, _LARGEST_BATCH)
+
+    def _in_order(self) -> Iterator[tuple[Source, Taken]]:
+        while True:
+            first, earliest = None, math.inf
+            for source, queue in self._taken.items():
+                if not queue and (found := source.take()):
+                    queue.append(found)
+                if queue and queue[0][0] < earliest:
+                    first, earliest = source, queue[0][0]
+            if first is None:
+                return
+            yield first, self._taken[first].popleft()

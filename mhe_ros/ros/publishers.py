@@ -1,4 +1,4 @@
-"""The node's outputs. The estimate goes first, and the rest is built only for subscribers."""
+"""The node's outputs. The estimate goes first, and each is built only for subscribers."""
 
 import contextlib
 import os
@@ -66,15 +66,17 @@ class Publishers:
             yield
         finally:
             self._held, self._may_need_details = None, True
-            for data in [self._writer.bytes_of(*entry) for entry in held]:
-                self._estimate.publish(data)
+            if self._estimate.get_subscription_count():
+                for data in [self._writer.bytes_of(*entry) for entry in held]:
+                    self._estimate.publish(data)
             self._publish_mapped(held)
 
     def publish_estimate(self, estimate: Estimate, stamp: int) -> None:
         if self._held is not None:
             self._held.append((estimate, stamp))
             return
-        self._estimate.publish(self._writer.bytes_of(estimate, stamp))
+        if not self._mapped or self._estimate.get_subscription_count():
+            self._estimate.publish(self._writer.bytes_of(estimate, stamp))
         if self._mapped:
             self._publish_mapped([(estimate, stamp)])
         _give_way()  # Linux often wakes the receiver on this core, where it would have to wait.

@@ -11,7 +11,7 @@ from mhe_ros.errors import DataError, MheError
 from mhe_ros.estimator.estimator import Estimator, inside_of
 from mhe_ros.estimator.results import Estimate, is_between_samples
 from mhe_ros.estimator.status import PREDICTED, words_of
-from mhe_ros.ros.backlog import batches
+from mhe_ros.ros.backlog import Backlog
 from mhe_ros.ros.frame_listener import FrameListener
 from mhe_ros.ros.health import Health
 from mhe_ros.ros.publishers import Publishers
@@ -53,6 +53,7 @@ class Wiring(Listener):
         self._sources = [
             Source(node, d, self._on_message, self.stream.drop) for d in decoders.values()
         ]
+        self._backlog = Backlog(self._sources)
         self._clock = ReceiptClock(node, self._on_jump_back)
         self.health = Health(node, self.stream, self._sources)
         self._publishers = Publishers(node, estimator, self.health.note_error)
@@ -82,6 +83,7 @@ class Wiring(Listener):
         for timer in self._timers:
             self._node.destroy_timer(timer)
         self._timers = []
+        self._backlog.clear()
         for source in self._sources:
             source.close()
 
@@ -118,21 +120,26 @@ class Wiring(Listener):
             self._note_sample(estimate, message.stamp, time.perf_counter() - self._pushed_at)
 
     def _on_message(self, source: Source, taken: Taken) -> None:
-        # A simulated clock ticks between the messages, and only the executor has that order.
         self._is_simulated = self._clock.is_simulated
         try:
+            # A simulated clock ticks between the messages, and only the executor has that order.
             if self._is_simulated:
                 self._take(source, taken)
-            for batch in () if self._is_simulated else batches(self._sources, source, taken):
-                if len(batch) == 1:
-                    self._take(*batch[0])
-                    continue
-                with self._publishers.together():
-                    for entry in batch:
-                        self._take(*entry)
+            else:
+                self._backlog.add(source, taken)
+                self._work_off()
         except Exception as error:
             self._survive(error)
         self._prepare_soon()
+
+    def _work_off(self) -> None:
+        for batch in self._backlog.turn():
+            if len(batch) == 1:
+                self._take(*batch[0])
+                continue
+            with self._publishers.together():
+                for entry in batch:
+                    self._take(*entry)
 
     def _take(self, source: Source, taken: Taken) -> None:
         arrival, data = taken
@@ -142,7 +149,7 @@ class Wiring(Listener):
             self._frames.pass_on((source.reader, data, received, arrival))
 
     def _prepare_soon(self) -> None:
-        if self._timers and not self.stream.is_prepared:
+        if self._timers and (self._backlog or not self.stream.is_prepared):
             self._timers[0].reset()
 
     def _decode_and_push(
@@ -194,6 +201,9 @@ class Wiring(Listener):
             self._pushed_at = None
 
     def _prepare(self) -> None:
+        if self._backlog:  # The timer goes on, and comes back for the preparation.
+            self._work_off()
+            return
         self._timers[0].cancel()
         started = time.perf_counter()
         self.stream.prepare()

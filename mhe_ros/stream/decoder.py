@@ -80,7 +80,7 @@ class Decoder:
         signals: list[Input | Measurement],
         frames: StaticFrames | None = None,
     ) -> None:
-        self._frames = frames or StaticFrames(config.body_frame)
+        self.frames = frames or StaticFrames(config.body_frame)
         self._placed: dict[Tap, PlacedTap] = {}
         self._lever_arms: dict[PlacedTap, int] = {}  # the first input of each that /tf_static gives
         self.config, self.topic, self.signals = config, topic, signals
@@ -141,7 +141,7 @@ class Decoder:
                 try:
                     if self._is_sample:
                         raise DataError("a Sample has no frames; name a `topic` and a `field`")
-                    wholes[key] = PlacedTap(tap.signal, message, self._frames, self.topic)
+                    wholes[key] = PlacedTap(tap.signal, message, self.frames, self.topic)
                 except DataError as error:
                     raise DataError(f"for '{name}', {error}") from None
                 if name in lever_arms and not (tap.is_input or tap.source.placing.mount):
@@ -149,11 +149,23 @@ class Decoder:
             self._placed[tap] = wholes[key]
 
     def plain_taps(self) -> tuple[str, Timing, list[Tap]] | None:
-        """Those of the last message's type, if they share their timing and none is turned."""
-        if len(self._groups) != 1 or self._placed:
+        """Those of the last message's type, if they share their timing."""
+        if len(self._groups) != 1:
             return None
         (((label, timing), taps),) = self._groups.items()
         return label, timing, taps
+
+    def places_in(self, mirror: Any, tap: Tap) -> tuple[Any, Any] | None:
+        """As `Tap.places_in`, also for one that is placed."""
+        if not (tap in self._placed and tap.source.placing):
+            return tap.places_in(mirror)
+        if tap.conditions:
+            raise TypeError
+        return self._placed[tap].places_in(mirror, tap.source.placing.axes[tap.source.index])
+
+    def lever_arms(self) -> dict[int, Sequence[float]]:
+        """Those of the last message, by their first input."""
+        return {first: whole.lever_arm for whole, first in self._lever_arms.items()}
 
     def forget_poses(self) -> None:
         """What is `relative` starts anew."""

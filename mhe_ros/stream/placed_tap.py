@@ -77,6 +77,22 @@ class PlacedTap:
             ]
         return values, [math.sqrt(v) if v > 0 else math.nan for v in variances], mount.xyz
 
+    def places_in(self, mirror: Any, axis: int) -> tuple[Any, Any] | None:
+        """As `Tap.places_in`, for messages in the frames of the last one."""
+        is_level = self._mount is not None and self._mount.quaternion == _LEVEL
+        is_changed = self._is_pose or self._is_fix or self._placing.is_without_gravity
+        spread = self._spreads[axis]
+        if is_changed or not is_level or (spread and not self._is_variance):
+            raise TypeError
+        if not self._is_read[axis]:
+            return None
+        return follow(mirror, self._paths[axis]), spread and follow(mirror, spread)
+
+    @property
+    def lever_arm(self) -> Sequence[float]:
+        """That of the last message."""
+        return (self._mount or Mount()).xyz
+
     def _mount_for(self, message: Any) -> Mount:
         mount, frame = (
             self._placing.mount,

@@ -25,6 +25,7 @@ class StaticFrames:
         self._body = body
         self._parents: dict[str, tuple[str, Mount]] = {}
         self._found: dict[str, Mount] = {}
+        self.changes = 0
 
     def add(self, message: Any) -> None:
         """A TFMessage. What is no pose is passed over."""
@@ -36,7 +37,7 @@ class StaticFrames:
                 pose = Mount(xyz, tuple(part / length for part in turn))
                 parent = entry.header.frame_id.lstrip("/")
                 self._parents[entry.child_frame_id.lstrip("/")] = parent, pose
-        self._found = {}
+        self._found, self.changes = {}, self.changes + 1
 
     def mount_of(self, frame: str) -> Mount:
         """In the body's frame. A message that names no frame is in that."""

@@ -25,11 +25,13 @@ class WireReader:
     ) -> None:
         self.decoder, self._kind, self._deserialise = decoder, kind, deserialise
         self._shortcuts: list[_Shortcut] = []
-        self._misses = 0
+        self._misses, self._changes = 0, decoder.frames.changes
         self.hits = 0
 
     def decode(self, data: bytes, received: int, is_simulated: bool = False) -> list[Message]:
         """As `Decoder.decode`."""
+        if self._changes != self.decoder.frames.changes:
+            self._shortcuts, self._misses, self._changes = [], 0, self.decoder.frames.changes
         for shortcut in self._shortcuts:
             if shortcut.fits(data) and (message := shortcut.read(data, received, is_simulated)):
                 self.hits += 1
@@ -60,8 +62,9 @@ class _Shortcut:
             raise UnusualLayout
         self._label, self._timing, taps = plain
         mirror, self.fits = layout.mirror, layout.fits
-        places = {tap: found for tap in taps if (found := tap.places_in(mirror))}
-        words = {word for tap in places if tap.word for word in tap.word.places_in(mirror)}
+        places = {tap: found for tap in taps if (found := decoder.places_in(mirror, tap))}
+        heard = [tap for tap in taps if tap in places or tap.source.placing]
+        words = {word for tap in heard if tap.word for word in tap.word.places_in(mirror)}
         stamp = _stamp_in(mirror, self._timing)
         slots = {*words, *stamp, *(slot for pair in places.values() for slot in pair if slot)}
         if not (places and all(isinstance(slot, Slot) for slot in slots)):
@@ -70,17 +73,24 @@ class _Shortcut:
         self._unpack = layout.reader(list(at)).unpack
         self._words, self._stamp = [at[slot] for slot in words], [at[slot] for slot in stamp]
         self._taps = [_plain(tap, at[pair[0]], at.get(pair[1])) for tap, pair in places.items()]
-        config = decoder.config
-        self._inputs = [math.nan] * len(config.inputs) * any(tap.is_input for tap in places)
+        self._placed = [at[pair[0]] for tap, pair in places.items() if tap.source.placing]
+        config, lever_arms = decoder.config, decoder.lever_arms()
+        has_inputs = bool(lever_arms) or any(tap.is_input for tap in places)
+        self._inputs = [math.nan] * len(config.inputs) * has_inputs
+        for first, lever_arm in lever_arms.items():
+            self._inputs[first : first + 3] = lever_arm
         self._readings = (
             [math.nan] * len(config.measurements) * any(not tap.is_input for tap in places)
         )
 
     def read(self, data: bytes, received: int, is_simulated: bool) -> Message | None:
-        """None if its sender may have marked it as no reading."""
+        """None if its sender may have marked it as no reading, or a placed vector lacks a part."""
         numbers = self._unpack(data)
         for at in self._words:
             if numbers[at] < 0:
+                return None
+        for at in self._placed:
+            if math.isnan(numbers[at]):
                 return None
         inputs, readings, stds = self._inputs[:], self._readings[:], None
         for is_input, place, at, scale, offset, low, high, spread in self._taps:
