@@ -1,5 +1,6 @@
 """`attitude` beside VQF, `inertial` beside GTSAM's iSAM2, and the robots' nodes."""
 
+import gc
 import importlib.util
 import tempfile
 import time
@@ -52,6 +53,7 @@ def _follow(estimator: Estimator, rows: np.ndarray) -> tuple[Rotation, np.ndarra
     """An estimate for each row, and the seconds that each took. A sample is due every `period`."""
     config, clock, step = load_config("attitude"), time.perf_counter, -1
     estimator.reset()
+    gc.freeze()  # As the node does. A full collection would be the slowest call.
     inputs, assumed = np.ascontiguousarray(rows[:, 1:]), np.full(len(config.measurements), np.nan)
     found, calls = [], []
     for t, row in zip(rows[:, 0].tolist(), inputs, strict=True):
@@ -120,6 +122,7 @@ def inertial() -> Iterator[Figure]:
         for label, (config, changes, most) in variants.items():
             estimator, errors, shares = drive.estimator_of(config, changes), [], []
             for turned in map(run.turned, HEADINGS):
+                gc.freeze()
                 outcome = drive.navigate(estimator, turned, assumes=bool(changes))
                 errors.append(turned.rmse(outcome.positions))
                 bands = 1.96 * outcome.stds[run.is_scored]

@@ -1,6 +1,7 @@
 """Estimating from logs, through the same stream as the node."""
 
 import contextlib
+import itertools
 import logging
 import math
 import time
@@ -26,13 +27,13 @@ from mhe_ros.report.history import History
 from mhe_ros.report.summary import Summary
 from mhe_ros.smoothing.archive import ArchivingEstimator, Segment
 from mhe_ros.smoothing.smoother import smooth
-from mhe_ros.stream.message import Message
+from mhe_ros.stream.message import Message, received_at
 from mhe_ros.stream.output_clock import OutputClock
 from mhe_ros.stream.stream import Listener, Stream
 
 logger = logging.getLogger("mhe_ros")
 
-_BATCH = 2048
+_BATCH, _CHUNK = 2048, 64
 _FAILURES = {"diverged", "qp_failed", "model_failed"}
 
 
@@ -98,22 +99,31 @@ def _stream_for(config: Config, results: "_Results", is_smoothing: bool) -> Stre
 def _feed(
     stream: Stream, recording: Recording, history: History | None, advance: Callable[[int], object]
 ) -> None:
-    inside = inside_of(stream.estimator)
-    for count, message in enumerate(recording.messages(stream.drop), 1):
-        if history and message.readings is not None and message.t > inside.newest:
-            started = time.perf_counter()
-            stream.prepare(message.t)
-            prepared = time.perf_counter()
-            stream.push(message)
-            if inside.newest == message.t:
-                history.add_inside(inside, prepared - started, time.perf_counter() - prepared)
-        else:
-            stream.push(message)
-        if message.readings is None and not inside.config.rate:
-            stream.predict(message.t if message.received is None else message.received)
-        if not count & 255:
-            advance(256)
+    has_rate, messages = inside_of(stream.estimator).config.rate, recording.messages(stream.drop)
+    # A report places each drop among the estimates, so its messages are not read ahead.
+    while chunk := list(itertools.islice(messages, 1 if history else _CHUNK)):
+        for has_readings, run in itertools.groupby(chunk, lambda m: m.readings is not None):
+            if not has_readings:
+                for message in run:
+                    stream.push(message)
+                    if not has_rate:
+                        stream.predict(received_at(message))
+            elif history:
+                _push_and_time(stream, next(run), history)
+            else:
+                stream.push_all(run)
+        advance(len(chunk))
     stream.finish()
+
+
+def _push_and_time(stream: Stream, message: Message, history: History) -> None:
+    inside, started = inside_of(stream.estimator), time.perf_counter()
+    if is_new := message.t > inside.newest:
+        stream.prepare(message.t)
+    prepared = time.perf_counter()
+    stream.push(message)
+    if is_new and inside.newest == message.t:
+        history.add_inside(inside, prepared - started, time.perf_counter() - prepared)
 
 
 def _require_readings(recording: Recording, config: Config) -> None:

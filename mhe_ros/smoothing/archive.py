@@ -46,6 +46,10 @@ class ArchivingSolver(Solver):
         super().__init__(problem)
         self.segments: list[Segment] = []
         self._shift, self.shift = self.shift, self._archive_and_shift
+        # Views that are made once, as nearly every sample archives node 0.
+        window, parameters = self.window, range(problem.plant.nx, problem.plant.ns)
+        self._first_node, self._times = self._parts_of(0), window.time.data
+        self._parameters = _pairs(window.arrival_mean, window.arrival_root, parameters)
 
     def close_segment(self) -> None:
         for k in range(self.window.size):
@@ -91,28 +95,33 @@ class ArchivingSolver(Solver):
     def _archive_and_shift(self, arriving: int) -> int:
         if self.window.expired and not self.is_on_trial:
             self._archive(0)
-            mean, root, turns = self.window.arrival_mean, self.window.arrival_root, self.rotations
-            if turns:
-                root = turns.roots(mean[None], root[None].copy())[0]
-                mean = turns.values(mean[None], self.window.base[1:2])[0]
-            for i in range(self.problem.plant.nx, len(root)):
-                self.segments[-1].parameters.frombytes(mean[i].tobytes() + root[i].tobytes())
+            parts = self._turned_parameters() if self.rotations else self._parameters
+            self.segments[-1].parameters.frombytes(b"".join(parts))
         first: int = self._shift(arriving)
         return first
 
+    def _turned_parameters(self) -> list[memoryview]:
+        mean, root = self.window.arrival_mean[None], self.window.arrival_root[None].copy()
+        root = self.rotations.roots(mean, root)[0]
+        mean = self.rotations.values(mean, self.window.base[1:2])[0]
+        parameters = range(self.problem.plant.nx, len(root))
+        return _pairs(np.ascontiguousarray(mean), np.ascontiguousarray(root), parameters)
+
+    def _parts_of(self, k: int) -> list[memoryview]:
+        return [getattr(self.window, name)[k : k + 1].ravel().data for name in _FIELDS]
+
     def _archive(self, k: int) -> None:
-        window, history, segment = self.window, self.problem.inputs, self.segments[-1]
-        times, t = history.time[: history.count], window.time[k]
+        history, segment = self.problem.inputs, self.segments[-1]
+        times, t = history.time.data[: history.count], self._times[k]
         if not segment.size:
-            segment.origin = float(window.origin[0])
-            self._archive_inputs(-math.inf, int(times.searchsorted(t)) - 1)
-        if k + 1 < window.size:
-            for i in range(
-                bisect_right(times.data, t) - 1, bisect_left(times.data, window.time[k + 1])
-            ):
+            segment.origin = float(self.window.origin[0])
+            self._archive_inputs(-math.inf, bisect_left(times, t) - 1)
+        if k + 1 < self.window.size:
+            for i in range(bisect_right(times, t) - 1, bisect_left(times, self._times[k + 1])):
                 self._archive_inputs(max(times[i], t), i)
-        for name, stored in segment.nodes.items():
-            stored += getattr(window, name)[k].tobytes()
+        parts = self._parts_of(k) if k else self._first_node
+        for stored, part in zip(segment.nodes.values(), parts, strict=True):
+            stored += part
         segment.size += 1
 
     def _of_parameters(self, mean: Vector, root: Matrix) -> Matrix:
@@ -125,6 +134,10 @@ class ArchivingSolver(Solver):
         self.segments[-1].inputs.frombytes(
             history.value[row].tobytes() + history.stamp[row].tobytes()
         )
+
+
+def _pairs(mean: Vector, root: Matrix, places: range) -> list[memoryview]:
+    return [part.data for i in places for part in (mean[i : i + 1], root[i])]
 
 
 class ArchivingEstimator(Estimator):

@@ -50,15 +50,21 @@ def _alarms(solver: Solver) -> Matrix:
     return alarms
 
 
+def square_roots(covariances: Stack) -> Stack:
+    """Of matrices whose entries are at most about 1, and which may be singular."""
+    try:
+        return np.asarray(np.linalg.cholesky(covariances), float)
+    except np.linalg.LinAlgError:
+        spectrum, vectors = np.linalg.eigh(covariances)
+        return np.asarray(vectors * np.sqrt(spectrum.clip(0))[:, None])
+
+
 def roots_of(problem: Problem, pinned: list[int], of_pinned: Stack) -> Iterator[Stack]:
     """Of each node's v, in batches. What moves with the pinned parameters gets their spread."""
     covariances, nv = _shock_covariances(problem), problem.plant.nv
     for start in range(0, len(covariances), _BATCH):
         nodes = slice(start, min(start + _BATCH, len(covariances)))
-        spectrum, vectors = np.linalg.eigh(covariances[nodes])
-        root = problem.recursion.root[nodes, :, :nv] @ (
-            vectors * np.sqrt(spectrum.clip(0))[:, None]
-        )
+        root = problem.recursion.root[nodes, :, :nv] @ square_roots(covariances[nodes])
         if pinned:
             stds = np.linalg.norm(root[:, pinned], axis=2, keepdims=True).clip(1e-150)
             slopes = root @ (np.linalg.pinv(root[:, pinned] / stds) / stds.swapaxes(1, 2))
@@ -140,6 +146,15 @@ def _shock_covariances(problem: Problem) -> Stack:
     back = bottom[:-1, :, :nv] @ undo[1:]
     covariances = bottom[..., nv:] @ bottom[..., nv:].transpose(0, 2, 1)
     covariances[-1] = np.eye(nv)
-    for k in range(size - 2, -1, -1):
-        covariances[k] += back[k] @ covariances[k + 1] @ back[k].T
+    _accumulate_back(covariances, back)
     return np.asarray(covariances)
+
+
+def _accumulate_back(sums: Stack, gains: Stack) -> None:
+    """sums[k] += gains[k] · sums[k + 1] · gains[k]ᵀ from the end on, by cyclic reduction. The
+    gains are contractions, so their products stay small."""
+    if len(sums) > 1:
+        own, even, odd = sums[::2], gains[::2], gains[1::2]
+        own[: len(even)] += even @ sums[1::2] @ even.swapaxes(1, 2)
+        _accumulate_back(own, even[: len(odd)] @ odd)
+        sums[1::2][: len(odd)] += odd @ own[1:] @ odd.swapaxes(1, 2)

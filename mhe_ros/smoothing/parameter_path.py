@@ -13,6 +13,7 @@ from mhe_ros.config.records import Config
 from mhe_ros.declaration.curvature import curved_directions
 from mhe_ros.jit.views import Matrix, Stack
 from mhe_ros.smoothing.archive import Segment
+from mhe_ros.smoothing.node_estimates import square_roots
 
 
 class ParameterPath(NamedTuple):
@@ -59,5 +60,4 @@ def _smooth_back(means: Matrix, covariances: Stack, predicted: Stack, drift: Sta
 
 def _roots(covariances: Stack) -> Stack:
     stds = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2).clip(1e-300))
-    spectrum, vectors = np.linalg.eigh(covariances / stds[:, None] / stds[..., None])
-    return np.asarray(stds[..., None] * vectors * np.sqrt(spectrum.clip(0))[:, None])
+    return stds[..., None] * square_roots(covariances / stds[:, None] / stds[..., None])

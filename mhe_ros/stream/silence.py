@@ -7,6 +7,7 @@ import numpy as np
 
 from mhe_ros.config.records import Config
 from mhe_ros.jit.views import Vector
+from mhe_ros.stream.message import Message
 
 # A signal is overdue after this many mean intervals, and this many of its recent longest.
 _INTERVALS, _OF_LONGEST = 5.0, 3.0
@@ -45,12 +46,15 @@ class Silence:
         self._lapses = [math.inf] * len(config.inputs)  # when each one takes its fallback
         self.next_lapse = math.inf
 
-    def hear_readings(self, readings: Vector, now: float) -> None:
-        for pace, value in zip(self._sensors, readings.tolist()):  # noqa: B905 - a keyword is slow
-            if value == value:
-                pace.hear(now)
+    def hear(self, message: Message, now: float) -> None:
+        if message.inputs is not None:
+            self._hear_inputs(message.inputs, message.t, now)
+        if message.readings is not None:
+            for j, value in enumerate(message.readings.tolist()):
+                if value == value:
+                    self._sensors[j].hear(now)
 
-    def hear_inputs(self, values: Vector, t: float, now: float) -> None:
+    def _hear_inputs(self, values: Vector, t: float, now: float) -> None:
         for j, value in enumerate(values.tolist()):
             if not math.isfinite(value):
                 continue

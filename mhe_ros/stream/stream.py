@@ -6,7 +6,7 @@ An estimate depends on the messages and that order, and never on when `prepare` 
 import logging
 import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from mhe_ros.config.records import Input
 from mhe_ros.errors import MheError
 from mhe_ros.estimator.estimator import Estimator, inside_of
-from mhe_ros.estimator.results import at_time, with_status
+from mhe_ros.estimator.results import Estimate, at_time, with_status
 from mhe_ros.estimator.status import GAP, joined
 from mhe_ros.solver.records import LARGEST
 from mhe_ros.stream.clocks import Clocks
@@ -54,6 +54,8 @@ class Stream:
         self._advised: set[str] = set()
         self._rate = self._inside.config.rate
         self._has_ticks = 0 < self._rate < math.inf
+        self._has_timeouts = any(u.timeout is not None for u in self._inside.config.inputs)
+        self._ahead: list[tuple[Message, Estimate, int]] = []  # with the clocks' shift
         self._begin()
 
     def _begin(self) -> None:
@@ -84,12 +86,23 @@ class Stream:
         return self._silence.overdue(max(self._inside.newest, self._outlet.predicted))
 
     def push(self, message: Message) -> None:
-        if message.received is None:
-            self._use(message)
-            return
-        self._inside.expect_late_data()
-        for admitted in self.clocks.admit(message):
+        for admitted in self._admit(message):
             self._use(admitted)
+
+    def push_all(self, messages: Iterable[Message]) -> None:
+        """The same for many, and quicker: the estimator goes ahead through plain samples, and the
+        listener hears of them afterwards. So each part stays in the processor's caches."""
+        may_go_ahead = not (self.intake.is_needed or self._rate or self._has_timeouts)
+        try:
+            for message in messages:
+                for admitted in self._admit(message):
+                    if may_go_ahead and self._is_plain(admitted):
+                        self._go_ahead(admitted)
+                    else:
+                        self._catch_up()
+                        self._use(admitted)
+        finally:
+            self._catch_up()
 
     def release(self) -> None:
         self._outlet.release()
@@ -138,12 +151,46 @@ class Stream:
         self._forecast.is_running = False
 
     def _start_over(self) -> None:
+        self._catch_up()
         self.release()
         for message in self._late:
             self.drop(message.topic, TOO_LATE)
         self.estimator.reset()
         self.resets += 1
         self._begin()
+
+    def _admit(self, message: Message) -> Sequence[Message]:
+        if message.received is None:
+            return (message,)
+        self._inside.expect_late_data()
+        return self.clocks.admit(message)
+
+    def _is_plain(self, message: Message) -> bool:
+        return (
+            message.readings is not None
+            and self._outlet.predicted == -math.inf
+            and not (self._late or self._outlet.waiting)
+            and self._inside.is_new_sample(message.t)
+        )
+
+    def _go_ahead(self, message: Message) -> None:
+        try:
+            if message.inputs is not None:
+                self._hold_inputs(message)
+            estimate = self.estimator.estimate(message.readings, message.t, None, message.stds)
+        except MheError:
+            self.drop(message.topic, FAILED)
+            raise
+        self._ahead.append((message, estimate, self.clocks.shift))
+
+    def _catch_up(self) -> None:
+        ahead, self._ahead = self._ahead, []
+        for message, estimate, shift in ahead:
+            self._silence.hear(message, message.t)
+            if self._outlet.waiting:
+                self.release()
+            self._pass_on(message, estimate, shift)
+            self.tallies[message.topic].used += 1
 
     def _use(self, message: Message) -> None:
         inside, newest = self._inside, self._inside.newest
@@ -157,10 +204,7 @@ class Stream:
                 self._outlet.fill_ticks(message.t)
             if t > silence.next_lapse:
                 self._let_inputs_lapse(t)
-            if inputs is not None:
-                silence.hear_inputs(inputs, t, t if t > newest else newest)
-            if readings is not None:
-                silence.hear_readings(readings, t if t > newest else newest)
+            silence.hear(message, t if t > newest else newest)
             if t < newest and not inside.covers(t):
                 self._take_back_in_time(message)
                 return
@@ -232,9 +276,12 @@ class Stream:
         if self._outlet.waiting:
             self.release()
         estimate = self.estimator.estimate(message.readings, message.t, None, message.stds)
+        self._pass_on(message, estimate, self.clocks.shift)
+
+    def _pass_on(self, message: Message, estimate: Estimate, shift: int) -> None:
         is_after_gap = self._silence.is_after_gap(message.t)
-        if self.clocks.shift != self.output_clock.shift:
-            self.output_clock.follow(self.clocks.shift, message.t)
+        if shift != self.output_clock.shift:
+            self.output_clock.follow(shift, message.t)
             is_after_gap = True
         if is_after_gap:
             estimate = with_status(estimate, joined(estimate.status, GAP))

@@ -14,7 +14,7 @@ from mhe_ros.jit.views import Matrix, Vector
 from mhe_ros.logs.runs import Run
 from mhe_ros.tuning.levels import Levels, with_levels
 from mhe_ros.tuning.likelihood import whitened
-from mhe_ros.tuning.passes import LOST, Kind, Passes
+from mhe_ros.tuning.passes import LOST, Innovations, Kind, Passes
 from mhe_ros.tuning.prediction import longest_stretch, predictions
 from mhe_ros.tuning.proposals import Proposal
 from mhe_ros.tuning.search import Residuals, joined
@@ -47,30 +47,34 @@ class Judge:
         self._known: dict[tuple[float, ...], _Evidence] = {}
 
     def fit(self, levels: Levels) -> Fit:
-        return self._evidence(levels).fit
+        return self._evidence([levels])[0].fit
 
     def choose(self, own: Proposal, proposals: Sequence[Proposal]) -> tuple[Proposal, str]:
         """The best, and if that is `own`, why. A later proposal must beat the earlier ones."""
         best, why = own, "the fitted levels explain the later samples no better"
-        for proposal in proposals:
-            evidence = self._evidence(proposal.levels)
-            if not _is_clear_gain(self._evidence(best.levels).cost - evidence.cost):
+        of_own, *others = self._evidence([one.levels for one in (own, *proposals)])
+        of_best = of_own
+        for proposal, evidence in zip(proposals, others, strict=True):
+            if not _is_clear_gain(of_best.cost - evidence.cost):
                 continue
-            errors = evidence.fit.prediction_rms, self.fit(own.levels).prediction_rms
+            errors = evidence.fit.prediction_rms, of_own.fit.prediction_rms
             if excess := _excess(*errors, len(evidence.cost)):
                 why = f"with the fitted levels, long predictions are {excess:.0%} further off"
             else:
-                best = proposal
+                best, of_best = proposal, evidence
         return best, why if best is own else ""
 
-    def _evidence(self, levels: Levels) -> _Evidence:
-        if (key := tuple(levels.values())) not in self._known:
-            self._known[key] = self._gather(levels)
-        return self._known[key]
+    def _evidence(self, points: Sequence[Levels]) -> list[_Evidence]:
+        """Of several at once, so that workers can share them."""
+        keys = [tuple(levels.values()) for levels in points]
+        new = {k: levels for k, levels in zip(keys, points, strict=True) if k not in self._known}
+        passes = self._passes([*new.values()], self._runs, Kind.CONFIGURED) if new else []
+        for (key, levels), found in zip(new.items(), passes, strict=True):
+            self._known[key] = self._gather(levels, found)
+        return [self._known[key] for key in keys]
 
-    def _gather(self, levels: Levels) -> _Evidence:
+    def _gather(self, levels: Levels, found: Sequence[Innovations]) -> _Evidence:
         config = with_levels(self._passes.config, levels)
-        found = self._passes([levels], self._runs, Kind.CONFIGURED)[0]
         plain = self._late([Residuals(f.errors, f.stds, f.cost) for f in found])
         near = self._late([whitened(config, *pair) for pair in zip(self._runs, found, strict=True)])
         far = self._late(predictions(self._passes, self._runs, levels))

@@ -29,13 +29,11 @@ def longest_stretch(samples: int) -> int:
 def predictions(passes: Passes, runs: Sequence[Run], levels: Levels) -> list[Residuals]:
     """For each run, how far every reading is from its prediction. Stretches with and without
     readings take turns, and a second pass swaps them."""
-    config, by_phase = with_levels(passes.config, levels), []
-    for phase in (0, 1):
-        blind = [_blinded(config, run, _is_withheld(run.samples, phase)) for run in runs]
-        found = passes([levels], blind, Kind.UNBOUNDED)[0]
-        by_phase.append(
-            [_residuals(config, *each) for each in zip(runs, blind, found, strict=True)]
-        )
+    config = with_levels(passes.config, levels)
+    blind = [_blinded(config, r, _is_withheld(r.samples, phase)) for phase in (0, 1) for r in runs]
+    found = passes([levels], blind, Kind.UNBOUNDED)[0]
+    both = [_residuals(config, *each) for each in zip([*runs, *runs], blind, found, strict=True)]
+    by_phase = both[: len(runs)], both[len(runs) :]
     for run, first, second in zip(runs, *by_phase, strict=True):
         rows = _is_withheld(run.samples, 1)
         for part, other in zip(first, second, strict=True):

@@ -25,7 +25,7 @@ __all__ = ["FITTED_SHARE", "MOST_SAMPLES", "UNDETERMINED", "Fit", "Tuning", "fre
 FITTED_SHARE = 0.7
 MOST_SAMPLES = 20_000  # of a run, by default
 _FEWEST_SAMPLES = 20
-_WORTH_WORKERS = 0.5  # seconds for one gradient
+_WORTH_WORKERS = 0.2  # seconds for one gradient
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,32 @@ def test_any_mix_of_faults(seed, method):
     assert judge.wrong < 0.001 * judge.estimates and judge.ok > 0.6 * judge.estimates
 
 
+@settings(max_examples=6)
+@given(st.integers(0, 10**6), st.sampled_from([None, "wheel"]), st.sampled_from(["auto", "reset"]))
+def test_messages_give_the_same_together_as_one_by_one(seed, topic, on_jump):
+    faulty = itertools.islice(field.messages(seed, every=3), 3000)
+    messages, outcomes = [m for m in faulty if topic in (None, m.topic)], []
+    for size in (1, 50):
+        heard = Recorder()
+        stream = Stream(field.estimator(on_clock_jump=on_jump), heard)
+        for start in range(0, len(messages), size):
+            chunk = messages[start : start + size]
+            stream.push_all(chunk) if size > 1 else stream.push(*chunk)
+        stream.finish()
+        rows = [(e.t, e.status, e.values.tobytes(), e.stds.tobytes()) for e in heard.estimates]
+        outcomes.append((rows, stream.tallies, stream.resets))
+    assert outcomes[0] == outcomes[1] and len(outcomes[0][0]) > 1000
+
+
+def test_a_gap_is_warned_of_once_for_its_size(caplog):
+    times = [T0 + 50 * run + 0.1 * k for run in range(5) for k in range(30)]
+    heard = Recorder().feed(
+        [message("y1", t, np.sin(t), received=T0 + 1e-3 * k) for k, t in enumerate(times)]
+    )
+    assert sum("gap" in estimate.status for estimate in heard.estimates) == 4
+    assert caplog.text.count("Stamps jumped ahead") == 1
+
+
 def test_the_errors_of_many_clock_steps_do_not_add_up():
     clocks, leads = field.Judge().stream.clocks, {}
     for sent in itertools.islice(field.messages(0, ("reboot", "step"), every=0.1), 60_000):

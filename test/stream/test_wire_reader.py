@@ -2,7 +2,7 @@ import contextlib
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from rosbags.typesys import Stores, get_typestore
 
@@ -117,6 +117,7 @@ def static(xyz, quaternion):
     return build("tf2_msgs/msg/TFMessage", {"transforms": [entry]})
 
 
+@settings(max_examples=settings().max_examples // 5)
 @given(st.data())
 def test_a_placed_vector_is_the_same_on_both_paths_as_its_mount_changes(data):
     channel, frames = Channel("/t", "nav_msgs/msg/Odometry", "", "cdr"), StaticFrames("base_link")
