@@ -68,6 +68,17 @@ class Inside:
         """Solve what waits for the next preparation, such as the search at the start."""
         self._phases.settle()
 
+    def limit_horizon(self, most: int | None) -> bool:
+        """For a while, or lift the limit. False where that would change more than the speed: only
+        the marginal arrival cost makes up for a short window."""
+        method = self.config.method
+        is_open = method.name in ("rti", "converged") and method.arrival == "marginal"
+        if not is_open or (most and (self._progress.rivals or method.horizon <= most)):
+            return False
+        self._phases.settle()
+        self._phases.method.set_horizon(most or method.horizon)
+        return True
+
     def covers(self, t: float) -> bool:
         """Whether the window can take late data at their time."""
         return self._timeline.covers(t)

@@ -66,6 +66,18 @@ class RealTimeIteration:
         self.arrival.note_late_readings(node)
         return flags | self.finish()
 
+    def set_horizon(self, horizon: int) -> None:
+        """Go on with another horizon. Nodes beyond it leave now, each as it would for a sample."""
+        solver, window = self.solver, self.solver.window
+        while (nodes := window.size - window.expired) > horizon + 1:
+            solver.problem.horizon = nodes - 2
+            self.prepare_window(arriving=0)
+            if solver.solve_qp() & UNUSABLE:
+                break
+            solver.accept_sample()
+            solver.take_step()
+        solver.problem.horizon = horizon
+
     def finish(self) -> int:
         """Solve and take the step, once the recursion has passed the last node."""
         solver = self.solver

@@ -19,6 +19,7 @@ class Backlog:
 
     def __init__(self, sources: Sequence[Source]) -> None:
         self._taken: dict[Source, deque[Taken]] = {source: deque() for source in sources}
+        self.is_behind = False  # whether the last turn's time ran out
 
     def __bool__(self) -> bool:
         """Whether a turn has left messages, of which the executor will not tell again."""
@@ -41,6 +42,7 @@ class Backlog:
             started, now = now, time.monotonic()
             if now - started < _BRIEF_BATCH:
                 size = min(2 * size, _LARGEST_BATCH)
+        self.is_behind = now >= begun + _LONGEST_TURN
 
     def _in_order(self) -> Iterator[tuple[Source, Taken]]:
         while True:

@@ -14,6 +14,7 @@ from mhe_ros.checking.observability import blind_spots_of_window
 from mhe_ros.estimator.estimator import inside_of
 from mhe_ros.estimator.results import Estimate, bytes_of
 from mhe_ros.estimator.status import OK, events_of
+from mhe_ros.ros.overload import SHORT_HORIZON, Overload
 from mhe_ros.ros.sources import Source
 from mhe_ros.stream.message import AS_CONFIGURED
 from mhe_ros.stream.stream import Stream
@@ -28,8 +29,11 @@ _CONSISTENT = (0.25, 4.0)
 
 
 class Health:
-    def __init__(self, node: Any, stream: Stream, sources: Sequence[Source]) -> None:
+    def __init__(
+        self, node: Any, stream: Stream, sources: Sequence[Source], overload: Overload
+    ) -> None:
         self._node, self._stream, self._sources = node, stream, sources
+        self._overload = overload
         self._inside = inside_of(stream.estimator)
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.predictions = 0
@@ -120,6 +124,8 @@ class Health:
         for source in self._sources:
             if names := [s.name for s in source.decoder.signals if s.name in overdue]:
                 texts.append(f"silent: {', '.join(names)}, on {source.topic}")
+        if self._overload.has_shortened:
+            texts.append(f"overloaded, so the horizon is {SHORT_HORIZON} for now")
         if recent["predictions"]:
             texts.append("the sensors are silent, so estimates are predictions")
         topics = {source.topic for source in self._sources}

@@ -11,7 +11,8 @@ from std_srvs.srv import Trigger
 from mhe_ros.errors import DataError, MheError
 from mhe_ros.files import refuse_overwriting
 from mhe_ros.ros.pose_setter import PoseSetter
-from mhe_ros.ros.wiring import STEADY, Wiring
+from mhe_ros.ros.timers import steady_timer
+from mhe_ros.ros.wiring import Wiring
 from mhe_ros.srv import SetState
 
 logger = logging.getLogger("mhe_ros")
@@ -28,7 +29,7 @@ class Services:
         setting = wiring.config.set_pose
         self._pose_setter = PoseSetter(node, wiring, setting) if setting else None
         period = node.setting("checkpoint_period")
-        self._timer = node.create_timer(min(period or 1.0, 1.0), self._save_if_due, clock=STEADY)
+        self._timer = steady_timer(node, min(period or 1.0, 1.0), self._save_if_due)
         self._saved_at = time.monotonic()
 
     def close(self) -> None:

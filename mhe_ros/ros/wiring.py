@@ -5,8 +5,6 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from rclpy.clock import Clock, ClockType
-
 from mhe_ros.errors import DataError, MheError
 from mhe_ros.estimator.estimator import Estimator, inside_of
 from mhe_ros.estimator.results import Estimate, is_between_samples
@@ -14,9 +12,11 @@ from mhe_ros.estimator.status import PREDICTED, words_of
 from mhe_ros.ros.backlog import Backlog
 from mhe_ros.ros.frame_listener import FrameListener
 from mhe_ros.ros.health import Health
+from mhe_ros.ros.overload import Overload
 from mhe_ros.ros.publishers import Publishers
 from mhe_ros.ros.receipt_clock import ReceiptClock
 from mhe_ros.ros.sources import Source, Taken
+from mhe_ros.ros.timers import steady_timer
 from mhe_ros.stream.decoder import decoders_of
 from mhe_ros.stream.message import (
     BEFORE_JUMP,
@@ -33,8 +33,6 @@ from mhe_ros.stream.wire_reader import WireReader
 
 logger = logging.getLogger("mhe_ros")
 
-# Timers on this clock also run while simulated time is paused.
-STEADY = Clock(clock_type=ClockType.STEADY_TIME)
 # Seconds after a sample: long enough for the estimate to get out, and for a burst to pass.
 _PREPARATION_DELAY = 0.0005
 _PREDICTION_PERIODS = (0.05, 0.25)
@@ -50,12 +48,10 @@ class Wiring(Listener):
         self.stream = Stream(estimator, self)
         self._frames = FrameListener(node, self.config, self._decode_and_push, self.stream.drop)
         decoders = decoders_of(self.config, node.resolve_topic_name, self._frames.frames)
-        self._sources = [
-            Source(node, d, self._on_message, self.stream.drop) for d in decoders.values()
-        ]
-        self._backlog = Backlog(self._sources)
+        self._sources = [Source(node, d, self._on_message, self._lose) for d in decoders.values()]
+        self._backlog, self._overload = Backlog(self._sources), Overload(inside_of(estimator))
         self._clock = ReceiptClock(node, self._on_jump_back)
-        self.health = Health(node, self.stream, self._sources)
+        self.health = Health(node, self.stream, self._sources, self._overload)
         self._publishers = Publishers(node, estimator, self.health.note_error)
         self._timers: list[Any] = []
         self._preparation_time = self._estimation_time = self._heard_at = 0.0
@@ -73,8 +69,7 @@ class Wiring(Listener):
             (_LONGEST_COMPANION, self._release),
         )
         self._timers = [
-            self._node.create_timer(period, self._guarded(task), clock=STEADY)
-            for period, task in tasks
+            steady_timer(self._node, period, self._guarded(task)) for period, task in tasks
         ]
         self._discover()
         logger.info("Estimating %s.", ", ".join(self.config.names[:20]))
@@ -140,6 +135,11 @@ class Wiring(Listener):
             with self._publishers.together():
                 for entry in batch:
                     self._take(*entry)
+        self._overload.note_turn(self._backlog.is_behind)
+
+    def _lose(self, topic: str, reason: str, count: int = 1) -> None:
+        self.stream.drop(topic, reason, count)
+        self._overload.note_loss()
 
     def _take(self, source: Source, taken: Taken) -> None:
         arrival, data = taken
@@ -185,7 +185,7 @@ class Wiring(Listener):
         if message.readings is not None or self.config.rate:
             self._heard_at = time.monotonic()
             if waited > _LONGEST_WAIT and self._clock.is_behind():
-                self.stream.drop(message.topic, OVERLOAD)
+                self._lose(message.topic, OVERLOAD)
                 return
         was_waiting = self.stream.is_waiting
         if not was_waiting:
@@ -246,8 +246,7 @@ class Wiring(Listener):
     def _guarded(self, task: Callable[[], None]) -> Callable[[], None]:
         def run() -> None:
             try:
-                if self._timers:
-                    task()
+                task()
             except Exception as error:
                 self._survive(error)
 

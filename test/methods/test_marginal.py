@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from benchmarks.posteriors import PROBLEMS
 from mhe_ros import Estimator, Model
 from mhe_ros.config.parse import parse_config
+from mhe_ros.estimator.estimator import inside_of
 from mhe_ros.smoothing.archive import ArchivingEstimator
 from mhe_ros.smoothing.smoother import smooth
 from support.linear import run
@@ -221,3 +222,20 @@ def test_a_combination_that_cannot_be_identified_keeps_its_band(form, method, se
         1, abs=0.03
     )
     assert {e.status for e in estimates[20:]} == {"ok"}
+
+
+@pytest.mark.parametrize("method", ["rti", "converged"])
+def test_a_horizon_that_is_limited_now_and_then_keeps_the_posterior(lag_run, method):
+    (readings, exact, spread), sizes = lag_run, set()
+    estimator = Estimator(*lag(method=method))
+    for k, y in enumerate(readings):
+        if k % 100 in (30, 70):
+            assert inside_of(estimator).limit_horizon(2 if k % 100 == 30 else None)
+        estimate = estimator.step(k, y)
+        sizes |= {(k % 100, len(estimator.window().t))} if k % 100 in (30, 69, 99) else set()
+    assert sizes == {(30, 3), (69, 3), (99, 11)}
+    assert abs(estimate["p"] - exact) < 0.5 * spread and 0.9 < estimate.std("p") / spread < 1.2
+
+
+def test_the_horizon_of_another_arrival_cost_is_not_limited():
+    assert not inside_of(Estimator(*lag(arrival="qr"))).limit_horizon(2)

@@ -169,3 +169,19 @@ def test_a_flood_is_accounted_for_and_the_node_goes_on(probe):
         if time_of(estimates[-1]) >= 3000:
             break
     assert estimates[-1].values[1] == pytest.approx(0.73, abs=0.01)
+
+
+def test_lasting_losses_shorten_the_window(probe):
+    probe.start(example("cstr", method="converged", horizon=60, starts=1, jump_limit="inf"))
+    if not rclpy_names_publishers(probe):
+        pytest.skip("this rclpy does not tell of lost messages")
+    estimates, publisher = probe.listen(), probe.publisher()
+    probe.feed(publisher, estimates, [sample(1, thermometer=0.73)])
+    for first in itertools.count(2, 200):
+        for t in range(first, first + 200):
+            publisher.publish(sample(t, thermometer=0.73))
+        probe.pause(0.02)
+        assert first < 400_000
+        if "The horizon is 2" in probe.log.read_text():
+            break
+    probe.says("overloaded, so the horizon is 2")
