@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
 from mhe_ros.errors import DataError
 from mhe_ros.jit.views import Matrix, Vector
@@ -25,6 +26,7 @@ from mhe_ros.tuning.space import Space
 
 _FEWEST_SAMPLES = 20
 _FEWEST_INDEPENDENT = 10
+_FEWEST_DEGREES = 3  # With fewer, Student's t has no variance.
 _SCALINGS, _SCALED_ENOUGH = 4, 0.05
 _LEAST_GAIN = 0.1  # in cost, as from errors that are 5 % smaller
 _MOST_NIS, _NIS_DOUBT = 1.5, 0.1
@@ -85,7 +87,10 @@ class Reference:
             (p for p in proposals if p is own or self._is_harmless(p.levels, own.levels)),
             key=lambda p: self._trial(p.levels).cost - _LEAST_GAIN * (p is own),
         )
-        return best, "no fitted levels do better against the later truth" if best is own else ""
+        if best is own:
+            return own, "no fitted levels do better against the later truth"
+        wider = self._for_other_runs(space, best)
+        return wider if self._is_harmless(wider.levels, own.levels) else best, ""
 
     def scores(self, levels: Levels) -> dict[str, Score]:
         """On the later part."""
@@ -110,6 +115,20 @@ class Reference:
             shift += math.log(size)
             levels = start.levels | rounded(space.scaled(start.levels, shift))
         basis = f"{start.basis or 'They are yours.'} Then all were scaled for an honest band."
+        return Proposal(levels, {}, basis)
+
+    def _for_other_runs(self, space: Space, start: Proposal) -> Proposal:
+        """A band that just fits a few slow errors is too narrow for the next ones."""
+        trial = self._trial(start.levels)
+        degrees = _degrees_of_freedom(_standardised(joined([trial.early, trial.late])))
+        factor = float(stdtrit(degrees, 0.975)) / BAND
+        if math.log(factor) < _SCALED_ENOUGH:
+            return start
+        basis = (
+            f"{start.basis} The truth shows only about {degrees:.0f} independent errors, "
+            f"so the bands are {factor:.2f} times as wide again."
+        )
+        levels = start.levels | rounded(space.scaled(start.levels, math.log(factor)))
         return Proposal(levels, {}, basis)
 
     def _refined(self, start: Levels, free: Sequence[str]) -> Levels:
@@ -180,3 +199,15 @@ def _independent_share(sizes: Matrix) -> float:
         return 1.0
     rho = 1 - np.nansum(np.diff(sizes, axis=0) ** 2) / total / 2
     return min(max((1 - rho) / max(1 + rho, 1.0), _FEWEST_INDEPENDENT / rows), 1.0)
+
+
+def _degrees_of_freedom(sizes: Matrix) -> float:
+    """Of their mean square, after Bartlett: n / Σ ρ² over all lags. The mean of the columns, as
+    those often share their errors."""
+    degrees = []
+    for column in sizes.T:
+        # The few huge errors of a poor start would pass for white noise.
+        if (known := column[np.isfinite(column)].clip(-_FAR, _FAR)).any():
+            power = np.abs(np.fft.fft(known, 2 * len(known))) ** 2
+            degrees.append(len(known) * power.mean() ** 2 / np.mean(power**2))
+    return max(float(np.mean(degrees or [math.inf])), _FEWEST_DEGREES)
