@@ -64,7 +64,8 @@ def tune(
         proposals = fit.proposals()
         judge = Judge(passes, usable, fit.splits)
         best, why_kept = judge.choose(own, proposals)
-        if why_kept and (widened := fit.widened()) and not judge.choose(own, [widened])[1]:
+        widened = fit.widened(judge.early_nis(own.levels))
+        if why_kept and widened and not judge.choose(own, [widened])[1]:
             best, why_kept = widened, ""
         scores = {}
         if reference:

@@ -279,6 +279,17 @@ def test_a_truth_shows_the_error_that_both_sensors_share(cli, retune):
     assert after[0] < 1.02 * before[0] and before[1] < 0.6 and 0.85 < after[1] < 0.99
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_truth_that_is_short_beside_the_errors_gives_wider_bands(cli, retune, seed):
+    random = np.random.default_rng(seed)
+    x, shared = lasting(random, 0.7, 0.9, 2000), np.linspace(0.3, 0.7, 2000)
+    write_log(**{name: x + shared + lasting(random, 0.1, 0, 2000) for name in ("y1", "y2")})
+    write_log("truth.csv", x1=x[:400])
+    _, printed = retune(lag(0.3, 0.1), "--truth", "truth.csv", "--samples", 400)
+    assert "independent errors" in printed
+    assert error_and_coverage(cli, "t.yaml", x, slice(400, None))[1] > 0.85
+
+
 def test_bad_truths(cli, retune):
     lag_log()
     write_log("later.csv", 5000, x1=np.zeros(100))
