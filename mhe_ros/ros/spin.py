@@ -9,13 +9,13 @@ from collections.abc import Callable, Generator, Iterator
 from typing import Any
 
 import rclpy
-from rclpy.executors import SingleThreadedExecutor
+from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from rclpy.signals import SignalHandlerOptions
 
 # How soon a signal is noticed. The events executor also needs some timeout to work at all.
 _SLICE = 0.25
-# In seconds: the backlog at which the events executor is given up, and for how long.
-_LONGEST_BACKLOG, _FALL_BACK = 2.0, 60.0
+# In seconds: the backlog at which the events executor is given up, and the calm that ends that.
+LONGEST_BACKLOG, CALM = 2.0, 3.0
 
 
 def _on_signals(handler: Callable[..., Any]) -> None:
@@ -61,9 +61,35 @@ def _turns(node: Any) -> Generator[None, None, None]:
             last_in_queue = None
             while last_in_queue is None or last_in_queue.done():
                 last_in_queue = executor.create_task(lambda: None)
-                yield from _spin_for(executor, _LONGEST_BACKLOG)
-        with _executing(node, SingleThreadedExecutor()) as executor:
-            yield from _spin_for(executor, _FALL_BACK)
+                yield from _spin_for(executor, LONGEST_BACKLOG)
+        with _executing(node, _StandIn()) as executor:
+            yield from executor.spin_until_calm()
+
+
+class _StandIn(SingleThreadedExecutor):
+    """It costs twice as much for a single message, so it stays no longer than the overload."""
+
+    _timeouts = 0  # in a row. Without a wait, the first only ends a round of callbacks.
+
+    def spin_until_calm(self) -> Iterator[None]:
+        busy_at = rested_at = time.monotonic()
+        while (now := time.monotonic()) < busy_at + CALM:
+            is_resting = self._timeouts > 1
+            self.spin_once(timeout_sec=_SLICE if is_resting else 0)
+            if is_resting:
+                rested_at = time.monotonic()
+            elif now > rested_at + _SLICE:
+                busy_at = time.monotonic()
+            yield
+
+    def wait_for_ready_callbacks(self, *arguments: Any, **options: Any) -> Any:
+        try:
+            ready = super().wait_for_ready_callbacks(*arguments, **options)
+        except TimeoutException:
+            self._timeouts += 1
+            raise
+        self._timeouts = 0
+        return ready
 
 
 def _spin_for(executor: Any, seconds: float) -> Iterator[None]:
