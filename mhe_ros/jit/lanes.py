@@ -101,6 +101,36 @@ def total(typing_context: Any, group: Any) -> Any:
     return types.float64(_lanes), generate
 
 
+@intrinsic
+def _transposed(typing_context: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """The columns of the square whose rows these are."""
+
+    def generate(context: Any, builder: Any, call: Any, rows: Any) -> Any:
+        def mix(left: Any, right: Any, picks: list[int]) -> Any:
+            return builder.shuffle_vector(left, right, ir.VectorType(_INDEX, LANES)(picks))
+
+        even, odd, low, high = [0, 4, 2, 6], [1, 5, 3, 7], [0, 1, 4, 5], [2, 3, 6, 7]
+        pairs = [(mix(rows[0], rows[1], p), mix(rows[2], rows[3], p)) for p in (even, odd)]
+        columns = [mix(*pair, half) for half in (low, high) for pair in pairs]
+        return context.make_tuple(builder, call.return_type, columns)
+
+    return types.UniTuple(_lanes, LANES)(a, b, c, d), generate
+
+
+@kernel
+def transpose(target: Matrix, source: Matrix, rows: int, columns: int) -> None:
+    """target = the transpose of the source's first rows and columns"""
+    to, of, tall, wide = lanes(target), lanes(source), rows // LANES, columns // LANES
+    for g in range(tall):
+        for h in range(wide):
+            i, j = LANES * g, LANES * h
+            square = _transposed(of[i, h], of[i + 1, h], of[i + 2, h], of[i + 3, h])
+            to[j, g], to[j + 1, g], to[j + 2, g], to[j + 3, g] = square
+    for i in range(rows):
+        for j in range(LANES * wide if i < LANES * tall else 0, columns):
+            target[j, i] = source[i, j]
+
+
 @inline
 def dot(left: Vector, right: Vector) -> float:
     a, b, sums = lanes(left), lanes(right), splat(0.0)
@@ -161,6 +191,14 @@ def add_rows(target: Vector, sign: float, weights: Vector, rows: Matrix, count: 
     for j in range(count - count % 4, count):
         if weights[j] != 0.0:
             add_scaled(target, sign * weights[j], rows[j])
+
+
+@inline
+def add_two(target: Vector, a: float, first: Vector, b: float, second: Vector) -> None:
+    """target += a · first + b · second"""
+    sums, left, right = lanes(target), lanes(first), lanes(second)
+    for g in range(len(sums)):
+        sums[g] = sums[g] + splat(a) * left[g] + splat(b) * right[g]
 
 
 @inline

@@ -21,6 +21,19 @@ def limited_value(problem: Problem, k: int, limit: int, fraction: float) -> floa
     return problem.window.point[k, index] + fraction * problem.step.point[k, index]
 
 
+@inline
+def is_surely_met(problem: Problem, limit: int) -> bool:
+    """After the step, at every node. A quick look, which only bounds on a variable get."""
+    if problem.limits.kind[limit] != ON_STAGE:
+        return False
+    index, is_within = problem.limits.index[limit], True
+    lower, upper = problem.limits.lower[limit], problem.limits.upper[limit]
+    for k in range(problem.first, problem.last + 1):
+        value = problem.window.point[k, index] + problem.step.point[k, index]
+        is_within &= (lower <= value) & (value <= upper)
+    return is_within
+
+
 @kernel
 def _derived_value(problem: Problem, k: int, limit: int, fraction: float) -> float:
     kind, index = problem.limits.kind[limit], problem.limits.index[limit]

@@ -5,7 +5,7 @@ It follows the recursion's pass, and inverts nothing, so that zero noise stays e
 
 from mhe_ros.jit.blas import flush_denormals, multiply, restore_denormals
 from mhe_ros.jit.kernel import inline, kernel
-from mhe_ros.jit.lanes import add_scaled, clear, combine_rows, copy, dot
+from mhe_ros.jit.lanes import add_scaled, clear, combine_rows, copy, dot, transpose
 from mhe_ros.jit.views import Matrix
 from mhe_ros.solver.records import Problem
 
@@ -79,13 +79,9 @@ def _pass_interval(problem: Problem, k: int) -> None:
     """Λ ← Aᵀ (Aᵀ Λ)ᵀ, so that the sparse factor leads both products."""
     curvature, nx, ns = problem.curvature, problem.plant.nx, problem.plant.ns
     back, half, transition = curvature.transposed[0], curvature.work, problem.linear.transition[k]
-    for a in range(ns):
-        for i in range(nx):
-            back[a, i] = transition[i, a]
-        if a >= nx:
-            back[a, a] = 1.0
+    transpose(back, transition, nx, ns)
+    for a in range(nx, ns):
+        back[a, a] = 1.0
     multiply(problem.blas, half, back, curvature.information, ns)
-    for a in range(ns):
-        for i in range(ns):
-            curvature.transposed[1, a, i] = half[i, a]
+    transpose(curvature.transposed[1], half, ns, ns)
     multiply(problem.blas, curvature.information, back, curvature.transposed[1], ns)

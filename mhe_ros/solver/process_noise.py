@@ -13,7 +13,7 @@ from mhe_ros.integration.banded import solve
 from mhe_ros.integration.implicit import solve_algebraic
 from mhe_ros.integration.workspace import DISCRETE
 from mhe_ros.jit.kernel import inline, kernel
-from mhe_ros.jit.lanes import add_scaled, clear, combine_rows, copy, dot, set_scaled
+from mhe_ros.jit.lanes import add_scaled, clear, combine_rows, copy, dot, set_scaled, transpose
 from mhe_ros.jit.views import Matrix, part
 from mhe_ros.solver.records import LARGEST, NoiseFlow, Problem
 
@@ -82,9 +82,7 @@ def carry_noise_briefly(problem: Problem, h: float) -> None:
         add_scaled(work.covariance[i], h / 2, work.density[i])
     _add_flow(problem, work.part, work.covariance, h / 2, work.covariance)
     _add_flow(problem, work.flow, work.covariance, h, work.part)
-    for i in range(nx):
-        for j in range(nx):
-            work.covariance[j, i] = work.flow[i, j]
+    transpose(work.covariance, work.flow, nx, nx)
     _add_flow(problem, work.part, work.covariance, h / 2, work.covariance)
     _add_flow(problem, work.covariance, work.covariance, h, work.part)
     for i in range(nx):
@@ -257,8 +255,7 @@ def _transform_and_add(work: NoiseFlow, covariance: Matrix, weight: float, term:
     product, transposed = work.work[0], work.work[1]
     for i in range(len(covariance)):
         combine_rows(product[i], work.flow[i], covariance)
-        for j in range(len(covariance)):
-            transposed[j, i] = product[i, j]
+    transpose(transposed, product, len(covariance), len(covariance))
     for i in range(len(covariance)):
         combine_rows(covariance[i], work.flow[i], transposed)
         add_scaled(covariance[i], weight, term[i])

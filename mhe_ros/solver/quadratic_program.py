@@ -13,7 +13,7 @@ from mhe_ros.jit.kernel import inline, kernel
 from mhe_ros.jit.lanes import clear, dot, set_scaled
 from mhe_ros.jit.views import part
 from mhe_ros.solver.active_set import SOLVED, solve_candidates
-from mhe_ros.solver.limits import limit_gradient, limited_value
+from mhe_ros.solver.limits import is_surely_met, limit_gradient, limited_value
 from mhe_ros.solver.records import (
     MODEL_FAILED,
     NEEDS_ROOM,
@@ -154,6 +154,8 @@ def _add_violated(problem: Problem) -> int:
     """Make candidates of what the step violates. Returns how many it does, or -1 without room."""
     limits, qp, violated = problem.limits, problem.active_set, 0
     for limit in range(len(limits.kind)):
+        if is_surely_met(problem, limit):
+            continue
         lower, upper = limits.lower[limit], limits.upper[limit]
         for k in range(problem.first, problem.last + 1):
             value = limited_value(problem, k, limit, 1.0)

@@ -6,7 +6,7 @@ least one. So ζ = 0 is the smoother's solution, and an inequality is a half-spa
 """
 
 from mhe_ros.jit.kernel import inline, kernel
-from mhe_ros.jit.lanes import add_scaled, clear, copy, dot
+from mhe_ros.jit.lanes import add_scaled, add_two, clear, copy, dot
 from mhe_ros.jit.views import Vector, part
 from mhe_ros.solver.records import LARGEST, Problem, Recursion
 
@@ -17,6 +17,18 @@ def _reflect_time(recursion: Recursion, k: int, j: int, top: Vector, bottom: Vec
     along = recursion.time_factor[k, j] * (top[j] + dot(reflector, bottom))
     top[j] -= along
     add_scaled(bottom, -along, reflector)
+
+
+@inline
+def _reflect_time_twice(recursion: Recursion, k: int, j: int, top: Vector, bottom: Vector) -> None:
+    """Reflections j and j - 1. One after the other, the second would wait for the first's sum."""
+    first, second = recursion.time_reflector[k, j], recursion.time_reflector[k, j - 1]
+    factors = recursion.time_factor[k]
+    a = factors[j] * (top[j] + dot(first, bottom))
+    b = factors[j - 1] * (top[j - 1] + dot(second, bottom) - a * dot(first, second))
+    top[j] -= a
+    top[j - 1] -= b
+    add_two(bottom, -a, first, -b, second)
 
 
 @inline
@@ -40,8 +52,10 @@ def sweep_back(problem: Problem, is_constrained: int) -> bool:
         if k == problem.last:
             clear(shock)
         else:
-            for j in range(ns - 1, -1, -1):
-                _reflect_time(recursion, k, j, shock, xi)
+            for j in range(ns - 1, 0, -2):
+                _reflect_time_twice(recursion, k, j, shock, xi)
+            if ns % 2:
+                _reflect_time(recursion, k, 0, shock, xi)
         for i in range(nv):
             step.point[k, i] = recursion.mean[k, i] + dot(recursion.root[k, i], xi)
             size += abs(step.point[k, i])
