@@ -1,7 +1,6 @@
 """What the stream, the node and the tools may know of an estimator, beyond what users may."""
 
-import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -118,17 +117,6 @@ class Inside:
         if (results := filtered_ahead(self._timeline, rows)) is None:
             return None
         return {name: results[:, where] for name, where in self._timeline.layout.slices.items()}
-
-    @contextlib.contextmanager
-    def tentatively(self) -> Iterator[None]:
-        """The samples and inputs that it takes meanwhile are forgotten afterwards."""
-        self._phases.settle()
-        before = self._timeline.snapshot()
-        try:
-            yield
-        finally:
-            self._timeline.restore(before)
-            self._journal.begin()
 
     def is_new_sample(self, t: float) -> bool:
         """Whether the model has moved on by then. A discrete one does so in steps."""

@@ -10,13 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mhe_ros.config.records import Config
 from mhe_ros.jit.views import Matrix, Vector
 from mhe_ros.logs.runs import Run
 from mhe_ros.tuning.levels import Levels, with_levels
 from mhe_ros.tuning.likelihood import whitened
-from mhe_ros.tuning.passes import LOST, Innovations, Passes
-from mhe_ros.tuning.prediction import blinded, longest_stretch, predictions
+from mhe_ros.tuning.passes import LOST, Innovations, Kind, Passes
+from mhe_ros.tuning.prediction import longest_stretch, predictions
 from mhe_ros.tuning.proposals import Proposal
 from mhe_ros.tuning.search import Residuals, joined
 
@@ -40,7 +39,6 @@ class Fit(NamedTuple):
 class _Evidence(NamedTuple):
     fit: Fit
     cost: Vector  # by sample, of the prediction one step ahead and the long one
-    early_nis: float  # on the fitted samples
 
 
 class Judge:
@@ -50,9 +48,6 @@ class Judge:
 
     def fit(self, levels: Levels) -> Fit:
         return self._evidence([levels])[0].fit
-
-    def early_nis(self, levels: Levels) -> float:
-        return self._evidence([levels])[0].early_nis
 
     def choose(self, own: Proposal, proposals: Sequence[Proposal]) -> tuple[Proposal, str]:
         """The best, and if that is `own`, why. A later proposal must beat the earlier ones."""
@@ -73,25 +68,16 @@ class Judge:
         """Of several at once, so that workers can share them."""
         keys = [tuple(levels.values()) for levels in points]
         new = {k: levels for k, levels in zip(keys, points, strict=True) if k not in self._known}
-        if new:
-            configs = [with_levels(self._passes.config, levels) for levels in new.values()]
-            pairs = list(zip(self._runs, self._splits, strict=True))
-            versions = [[[run, *blinded(c, run, split)] for run, split in pairs] for c in configs]
-            passes = self._passes.with_withheld([*new.values()], versions)
-            self._known.update(zip(new, map(self._gather, configs, versions, passes), strict=True))
+        passes = self._passes([*new.values()], self._runs, Kind.CONFIGURED) if new else []
+        for (key, levels), found in zip(new.items(), passes, strict=True):
+            self._known[key] = self._gather(levels, found)
         return [self._known[key] for key in keys]
 
-    def _gather(
-        self,
-        config: Config,
-        versions: Sequence[Sequence[Run]],
-        passes: Sequence[Sequence[Innovations]],
-    ) -> _Evidence:
-        found = [by_version[0] for by_version in passes]
+    def _gather(self, levels: Levels, found: Sequence[Innovations]) -> _Evidence:
+        config = with_levels(self._passes.config, levels)
         plain = self._late([Residuals(f.errors, f.stds, f.cost) for f in found])
         near = self._late([whitened(config, *pair) for pair in zip(self._runs, found, strict=True)])
-        by_run = zip(versions, passes, self._splits, strict=True)
-        far = self._late([predictions(config, *each) for each in by_run])
+        far = self._late(predictions(self._passes, self._runs, levels))
         squares, far_squares = (
             (part.errors / part.stds.clip(1e-300)) ** 2 for part in (plain, far)
         )
@@ -105,12 +91,7 @@ class Judge:
             prediction_rms=np.sqrt(column_means(far.errors**2)),
             prediction_nis=float(column_means(far_squares.ravel())),
         )
-        with np.errstate(all="ignore"):
-            sizes = [(f.errors / f.stds)[:k] for f, k in zip(found, self._splits, strict=True)]
-        early = np.concatenate(sizes).ravel()
-        return _Evidence(
-            fit, near.cost + far.cost, float(column_means(early[~np.isinf(early)] ** 2))
-        )
+        return _Evidence(fit, near.cost + far.cost)
 
     def _late(self, by_run: Sequence[Residuals]) -> Residuals:
         pairs = zip(by_run, self._splits, strict=True)

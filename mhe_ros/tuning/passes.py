@@ -5,7 +5,7 @@ import itertools
 import math
 import time
 import uuid
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from enum import Enum
 from pathlib import Path
@@ -68,41 +68,19 @@ class Passes:
         self, points: Sequence[Mapping[str, float]], runs: Sequence[Run], kind: Kind = Kind.FILTER
     ) -> list[list[Innovations]]:
         """For each set of levels, the innovations of each run."""
-        found = self._passes(points, [[[run] for run in runs]] * len(points), kind)
-        return [[only for (only,) in by_run] for by_run in found]
-
-    def with_withheld(
-        self, points: Sequence[Mapping[str, float]], versions: Sequence[Sequence[Sequence[Run]]]
-    ) -> list[list[list[Innovations]]]:
-        """By the configured method, for each set of levels, run and version. The first version is
-        the run as it is, and the others withhold some of its readings by their stds."""
-        found = self._passes(points, versions, Kind.UNBOUNDED)
-        if any(m.error_bounds != Range() for m in self.config.measurements):
-            bounded = self(points, [run for run, *_ in versions[0]], Kind.CONFIGURED)
-            for by_run, plain in zip(found, bounded, strict=True):
-                for by_version, first in zip(by_run, plain, strict=True):
-                    by_version[0] = first
-        return found
-
-    def _passes(
-        self,
-        points: Sequence[Mapping[str, float]],
-        versions: Sequence[Sequence[Sequence[Run]]],
-        kind: Kind,
-    ) -> list[list[list[Innovations]]]:
-        file, results, runs = self.config.files[0].absolute(), [], len(self._starts)
-        starts = self._starts if kind is Kind.FILTER else [{}] * runs
+        file, results = self.config.files[0].absolute(), []
+        starts = self._starts if kind is Kind.FILTER else [{}] * len(runs)
         calls = [
-            (file, self._job, levels, start, of_run, kind)
-            for levels, by_run in zip(points, versions, strict=True)
-            for start, of_run in zip(starts, by_run, strict=True)
+            (file, self._job, levels, start, run, kind)
+            for levels in points
+            for start, run in zip(starts, runs, strict=True)
         ]
         for result in self.spread(innovations, calls):
             if isinstance(result, MheError):
                 raise result
             results.append(result)
-            self._tick(len(result))
-        return [results[i : i + runs] for i in range(0, len(results), runs)]
+            self._tick(1)
+        return [results[i : i + len(runs)] for i in range(0, len(results), len(runs))]
 
 
 def estimates_along(estimator: Estimator, run: Run) -> list[Estimate]:
@@ -118,24 +96,16 @@ def estimates_along(estimator: Estimator, run: Run) -> list[Estimate]:
     return estimates
 
 
-def _parts_along(
-    estimator: Estimator, versions: Sequence[Run]
-) -> Iterator[tuple[dict[str, Matrix], list[str]]]:
-    """With the statuses, but for those of the last samples if none of them was lost. The rows
-    before the versions' stds part are passed only once."""
-    run, inside = versions[0], inside_of(estimator)
-    is_same = np.isclose([one.stds for one in versions], run.stds, 0, 0, equal_nan=True)
-    shared = max(int(is_same.all(axis=(0, 2)).argmin()), len(run.first(1).t))
-    start = estimates_along(estimator, Run(*(part[:shared] for part in run)))
-    of_start = parts_of(start)
-    for version in versions:
-        rest, estimates = Run(*(part[shared:] for part in version)), []
-        if not (later := inside.filtered_ahead(rest)):
-            with inside.tentatively():
-                estimates = estimates_along(estimator, rest)
-            later = parts_of(estimates) if estimates else {n: p[:0] for n, p in of_start.items()}
-        parts = {name: np.vstack([part, later[name]]) for name, part in of_start.items()}
-        yield parts, [estimate.status for estimate in (*start, *estimates)]
+def _parts_along(estimator: Estimator, run: Run) -> tuple[dict[str, Matrix], list[str]]:
+    """With the statuses, but for those of the last samples if none of them was lost."""
+    start = run.first(1)
+    estimates, (t, *values) = estimates_along(estimator, start), (p[len(start.t) :] for p in run)
+    rest, parts = Run(t, *values), parts_of(estimates)
+    if later := inside_of(estimator).filtered_ahead(rest):
+        parts = {name: np.vstack([part, later[name]]) for name, part in parts.items()}
+    else:
+        parts = parts_of(estimates := estimates + estimates_along(estimator, rest))
+    return parts, [estimate.status for estimate in estimates]
 
 
 def good_start(config: Config, run: Run) -> dict[str, float]:
@@ -188,9 +158,9 @@ def innovations(
     job: object,
     levels: Mapping[str, float],
     start: Mapping[str, float],
-    versions: Sequence[Run],
-    kind: Kind,
-) -> list[Innovations]:
+    run: Run,
+    kind: Kind = Kind.FILTER,
+) -> Innovations:
     """It takes a file so that it can run in a worker, which keeps the estimator for one `job`."""
     estimator, config = _estimator_of(config_file, job, kind)
     estimator.reset()
@@ -199,10 +169,7 @@ def innovations(
         turns = [part for g, _ in config.groups.values() if g.is_rotation for part in g.parts]
         stds = {v.name: min(v.std, _FOUND_ANGLE) for v in config.states if v.name in turns}
         estimator.set_state(start, stds)
-    return [_innovations_of(*found, kind) for found in _parts_along(estimator, versions)]
-
-
-def _innovations_of(parts: Mapping[str, Matrix], statuses: list[str], kind: Kind) -> Innovations:
+    parts, statuses = _parts_along(estimator, run)
     nis, _, log_determinant = parts["statistics"].T
     losses = {"restarted", "model_failed", *["gated"] * (kind is Kind.FILTER)}
     is_lost = np.zeros(len(nis), bool)

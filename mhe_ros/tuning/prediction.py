@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from mhe_ros.config.records import Config
 from mhe_ros.logs.runs import Run
-from mhe_ros.tuning.passes import LOST, Innovations
+from mhe_ros.tuning.levels import Levels, with_levels
+from mhe_ros.tuning.passes import LOST, Innovations, Kind, Passes
 from mhe_ros.tuning.search import Residuals, gaussian_cost
 from mhe_ros.tuning.trusted_readings import is_censored, sensor_stds
 
@@ -25,26 +26,25 @@ def longest_stretch(samples: int) -> int:
     return int(np.clip(samples // _STRETCHES_IN_A_RUN, 2, _LONGEST))
 
 
-def blinded(config: Config, run: Run, split: int) -> list[Run]:
-    """From `split` on, stretches with and without readings take turns. The second swaps them."""
-    return [_blinded(config, run, _is_withheld(run.samples, split, phase)) for phase in (0, 1)]
+def predictions(passes: Passes, runs: Sequence[Run], levels: Levels) -> list[Residuals]:
+    """For each run, how far every reading is from its prediction. Stretches with and without
+    readings take turns, and a second pass swaps them."""
+    config = with_levels(passes.config, levels)
+    blind = [_blinded(config, r, _is_withheld(r.samples, phase)) for phase in (0, 1) for r in runs]
+    found = passes([levels], blind, Kind.UNBOUNDED)[0]
+    both = [_residuals(config, *each) for each in zip([*runs, *runs], blind, found, strict=True)]
+    by_phase = both[: len(runs)], both[len(runs) :]
+    for run, first, second in zip(runs, *by_phase, strict=True):
+        rows = _is_withheld(run.samples, 1)
+        for part, other in zip(first, second, strict=True):
+            part[rows] = other[rows]
+    return by_phase[0]
 
 
-def predictions(
-    config: Config, versions: Sequence[Run], found: Sequence[Innovations], split: int
-) -> Residuals:
-    """How far every reading is from its prediction. `versions` are a run and its `blinded` ones."""
-    run = versions[0]
-    first, second = (_residuals(config, run, versions[i], found[i]) for i in (1, 2))
-    rows = _is_withheld(run.samples, split, 1)
-    for part, other in zip(first, second, strict=True):
-        part[rows] = other[rows]
-    return first
-
-
-def _is_withheld(samples: int, split: int, phase: int) -> NDArray[Any]:
-    k = np.arange(samples) - max(_SETTLING, split)
-    return np.asarray((k >= 0) & (k // longest_stretch(samples) % 2 == phase))
+def _is_withheld(samples: int, phase: int) -> NDArray[Any]:
+    length = longest_stretch(samples)
+    k = np.arange(samples) - max(_SETTLING, length)
+    return np.asarray((k >= 0) & (k // length % 2 == phase))
 
 
 def _blinded(config: Config, run: Run, is_withheld: NDArray[Any]) -> Run:

@@ -10,7 +10,7 @@ from mhe_ros.errors import MheError
 from mhe_ros.logs.runs import Run
 from mhe_ros.tuning.levels import Levels, is_time, levels_of, rounded
 from mhe_ros.tuning.likelihood import likelihood
-from mhe_ros.tuning.passes import LOST, Passes
+from mhe_ros.tuning.passes import LOST, Kind, Passes
 from mhe_ros.tuning.search import Minimum, minimise
 from mhe_ros.tuning.space import Space
 from mhe_ros.tuning.trusted_readings import remove_outliers, warn_of_outliers
@@ -66,12 +66,16 @@ class ReadingsFit:
             if found
         ]
 
-    def widened(self, nis: float) -> Proposal | None:
+    def widened(self) -> Proposal | None:
         """The user's levels times one factor, which leaves the estimates nearly as they are.
 
         Never below 1: small innovations do not show that the slow errors are small too.
         """
-        if not (factor := math.sqrt(nis)) > 1:
+        found = self._passes([self._own], self._early(), Kind.CONFIGURED)[0]
+        with np.errstate(all="ignore"):
+            squares = np.concatenate([(part.errors / part.stds).ravel() ** 2 for part in found])
+        squares = squares[np.isfinite(squares)]
+        if not len(squares) or (factor := math.sqrt(squares.mean())) <= 1:
             return None
         levels = rounded({key: factor * self._own[key] for key in self._free if not is_time(key)})
         basis = f"They are yours times {factor:.3g}, as the most likely ones did no better."

@@ -64,8 +64,7 @@ def tune(
         proposals = fit.proposals()
         judge = Judge(passes, usable, fit.splits)
         best, why_kept = judge.choose(own, proposals)
-        widened = fit.widened(judge.early_nis(own.levels))
-        if why_kept and widened and not judge.choose(own, [widened])[1]:
+        if why_kept and (widened := fit.widened()) and not judge.choose(own, [widened])[1]:
             best, why_kept = widened, ""
         scores = {}
         if reference:
