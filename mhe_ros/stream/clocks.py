@@ -80,7 +80,7 @@ class Clocks:
         if message.is_by_receipt:
             message = topic.spread_over_tick(message)
         if topic.hint and topic.has_taken_hinted_step(message):
-            topic.held.append(message)
+            topic.hold(message)
             self._shift_topic(topic, topic.shift + topic.hint)
             return self._release(topic)
         topic.hint = 0
@@ -138,7 +138,13 @@ class Clocks:
 
     def _weigh(self, topic: TopicClock, message: Message, side: int) -> list[Message]:
         admitted: list[Message] = []
-        if topic.held and not topic.continues_held(message, side, self._is_paced, self._limit):
+        is_odd = topic.held and not topic.continues_held(message, side, self._is_paced, self._limit)
+        newest = max(self._t, self._resumed)
+        if is_odd and topic.straggles_behind_held(message, self._is_paced, newest):
+            topic.note_disorder()
+            topic.hold(message, is_straggler=True)
+            return []
+        if is_odd:
             if not side and topic.took_its_turn(topic.placed(message)):
                 self._give_up(topic, PAST)
             admitted, topic.held, topic.settled = self._let_go(topic), [], 0
@@ -147,7 +153,7 @@ class Clocks:
             return [*admitted, placed]
         if not topic.held:
             topic.side, topic.is_alone = side, False
-        topic.held.append(message)
+        topic.hold(message)
         enough = _CONFIRMATIONS * (3 if topic.side < 0 and topic.is_disorderly else 1)
         return admitted + (self._decide(topic) if len(topic.held) >= enough else [])
 

@@ -30,6 +30,7 @@ class TopicClock:
         # A run of stamps that do not fit, with their side, and how many of them are dealt with.
         self.held: list[Message] = []
         self.side = self.settled = 0
+        self._front = self._stragglers = 0  # which of them is newest, and how many came late
         self.is_alone = False  # whether another topic has gone on as usual meanwhile
 
     @property
@@ -63,8 +64,24 @@ class TopicClock:
         """Whether its messages overtook each other of late, so that a step needs more proof."""
         return self.count < self._orderly_from
 
+    def hold(self, message: Message, is_straggler: bool = False) -> None:
+        self._stragglers = self._stragglers + is_straggler if self.held else 0
+        if not is_straggler:
+            self._front = len(self.held)
+        self.held.append(message)
+
+    def straggles_behind_held(self, message: Message, is_paced: bool, newest: float) -> bool:
+        """Whether it is late on the clock of a run that stepped back, and nearer to that than to
+        the old one. The run has to last, and never would if each late message ended it. Half of it
+        must still be in order. `newest` is the time that the timeline has reached."""
+        front = self.held[self._front]
+        waited = received_at(message) - received_at(front) if is_paced else 0.0
+        lateness = front.t + waited - message.t
+        leap = (self.t if self.count else newest) - self.placed(front).t
+        return self.side < 0 < lateness < leap / 2 and 2 * self._stragglers < len(self.held)
+
     def continues_held(self, message: Message, side: int, is_paced: bool, limit: float) -> bool:
-        last = self.held[-1]
+        last = self.held[self._front]
         if is_paced and self.count:
             lead = message.t - received_at(message)
             from_old = abs(lead + self.shift / 1e9 - self.offset)
@@ -81,7 +98,7 @@ class TopicClock:
 
     def shift_to_go_on(self, is_paced: bool, newest: float, received: float) -> int:
         """`newest` is the timeline's newest message, and `received` when that came."""
-        first, last = self.held[0], self.held[-1]
+        first, last = self.held[0], self.held[self._front]
         lead = max(message.t - received_at(message) for message in self.held)
         if self.count < 3:
             return nanoseconds(newest - received - lead if is_paced else newest - last.t)

@@ -104,6 +104,46 @@ def test_a_step_of_some_clocks_keeps_the_estimate(by, which, caplog):
     assert which != "both" or any("gap" in e.status for e in found.estimates)
 
 
+def overtaking(count, step, speed=1, seed=0):
+    """A tenth of the messages are late, by up to twenty others."""
+    random = np.random.default_rng(seed)
+    delays = (random.random(count) < 0.1) * random.uniform(0, 20 * step, count)
+    return [
+        m._replace(received=T0 + (m.t - T0 + delay) / speed)
+        for m, delay in zip(calm(count, "y2", step=step), delays, strict=True)
+    ]
+
+
+@pytest.mark.parametrize("by", [-100, -1e5])
+@pytest.mark.parametrize("step, speed", [(0.005, 1), (0.02, 1), (0.1, 50)])
+@pytest.mark.parametrize("seed", range(2))
+def test_a_topic_whose_messages_overtake_each_other_rejoins_after_a_step(by, step, speed, seed):
+    sent = overtaking(3000, step, speed, seed)
+    found = final(stepped(sent, by, sent[1000].t), on_clock_jump="keep")
+    tally = found.stream.tallies["y2"]
+    assert tally.total == len(sent) and tally.used > len(sent) - 40
+    assert found.stream.estimator.time == pytest.approx(sent[-1].t, abs=25 * step)
+
+
+def test_such_a_topic_joins_from_an_origin_of_its_own():
+    found = final(calm(100, "y1"), stepped(overtaking(2000, 0.005)[400:], -1e6, T0))
+    assert found.stream.tallies["y2"].used > 1560
+
+
+def test_such_a_topic_goes_on_from_a_later_checkpoint():
+    recorder = final(FAST, on_clock_jump="keep")
+    recorder.stream = Stream(recorder.stream.estimator, recorder)
+    recorder.feed(by_arrival(overtaking(1000, 0.005)))
+    assert recorder.stream.tallies["y2"].used > 960
+
+
+def test_old_stamps_in_no_order_are_no_new_clock():
+    stamps = np.random.default_rng(0).uniform(-1e4, -1e4 + 10, 100)
+    garbage = [message("y2", t, received=m.t) for t, m in zip(stamps, FAST[50:150], strict=True)]
+    found = Recorder().feed(FAST[:50] + garbage)
+    assert found.dropped("y2")[reasons.TOO_LATE] > 90 and found.stream.tallies["y2"].used == 50
+
+
 @pytest.mark.parametrize(
     "mode, by, resets",
     [("auto", -10, 1), ("keep", -10, 0), ("auto", -5, 0), ("reset", -5, 1), ("reset", 50, 1)],
