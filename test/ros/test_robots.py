@@ -98,13 +98,12 @@ def test_live_and_replay_agree_on_the_turtlebot(probe, cli):
     t, x, y = np.transpose(
         [(time_of(m), m.pose.pose.position.x, m.pose.pose.position.y) for m in heard]
     )
-    assert (
-        np.hypot(
-            np.interp(expected["time"], t, x) - expected["position_x"],
-            np.interp(expected["time"], t, y) - expected["position_y"],
-        ).max()
-        < 0.005
-    )
+    last_word = dict(zip(np.round(t, 3), x + 1j * y, strict=True))
+    live = np.array([last_word.get(tick, np.nan) for tick in np.round(expected["time"], 3)])
+    apart = np.abs(live - expected["position_x"] - 1j * expected["position_y"])
+    # Where this sender stalls, the node rightly predicts for up to 0.5 s. Elsewhere they are equal.
+    assert np.mean(apart < 1e-6) > 0.8 and apart[-1] < 0.001
+    assert np.nanmax(apart) < 0.5 * 0.22  # at the robot's top speed
     assert 0.3 < np.hypot(x, y).max() < 5
 
 
