@@ -138,13 +138,11 @@ class Clocks:
 
     def _weigh(self, topic: TopicClock, message: Message, side: int) -> list[Message]:
         admitted: list[Message] = []
-        is_odd = topic.held and not topic.continues_held(message, side, self._is_paced, self._limit)
-        newest = max(self._t, self._resumed)
-        if is_odd and topic.straggles_behind_held(message, self._is_paced, newest):
-            topic.note_disorder()
-            topic.hold(message, is_straggler=True)
-            return []
-        if is_odd:
+        if topic.held and not topic.continues_held(message, side, self._is_paced, self._limit):
+            if topic.straggles_behind_held(message, self._is_paced, max(self._t, self._resumed)):
+                topic.note_disorder()
+                topic.hold(message, is_straggler=True)
+                return []
             if not side and topic.took_its_turn(topic.placed(message)):
                 self._give_up(topic, PAST)
             admitted, topic.held, topic.settled = self._let_go(topic), [], 0
