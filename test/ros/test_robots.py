@@ -7,7 +7,7 @@ import pytest
 from geometry_msgs.msg import AccelWithCovarianceStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile
-from rclpy.serialization import deserialize_message
+from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu, NavSatFix
 from tf2_msgs.msg import TFMessage
 
@@ -17,13 +17,15 @@ from mhe_ros.ros.content_writer import fill
 from mhe_ros.ros.wire_types import message_class
 from support import robots
 from support.files import read_csv, recording
+from support.playing import CLOCK_QOS, play
 from support.robots import ON_ITS_SIDE, ekf_file, mask
 from support.ros import time_of
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 TYPICAL = {
     **{"frequency": 30.0, "two_d_mode": True, "base_link_frame": "base_footprint"},
-    **{"odom0": "odom", "odom0_config": mask("vx vy"), "imu0": "imu", "imu0_config": mask("vyaw")},
+    **{"odom0": "/odom", "odom0_config": mask("vx vy")},
+    **{"imu0": "/imu", "imu0_config": mask("vyaw")},
 }
 
 
@@ -81,29 +83,22 @@ def test_live_and_replay_agree_on_the_turtlebot(probe, cli):
     cli("import", ekf, "-o", "config.yaml")
     cli("replay", "config.yaml", bag, "-o", "out.csv")
     expected = read_csv("out.csv")
-    start(probe, "localization", params_file=ekf)
-    heard, kinds = probe.listen(Odometry, "odometry/filtered"), {"/imu": Imu, "/odom": Odometry}
-    publishers = {
-        topic: probe.node.create_publisher(kind, topic[1:], 5000) for topic, kind in kinds.items()
-    }
-    probe.until(lambda: all(p.get_subscription_count() for p in publishers.values()))
-    publishers["/tf_static"] = probe.node.create_publisher(TFMessage, "/tf_static", LATCHED)
-    probe.pause(1.5)
-    for channel, _, data in Bag(bag).records(list(publishers)):
-        publishers[channel.topic].publish(
-            deserialize_message(bytes(data), kinds.get(channel.topic, TFMessage))
-        )
-        probe.pause(0.003)
+    # On the bag's clock. On the wall's, the node would predict wherever this sender stalls.
+    start(probe, "localization", params_file=ekf, use_sim_time="true")
+    heard = probe.listen(Odometry, "odometry/filtered")
+    mounts = probe.publisher(TFMessage, "/tf_static", LATCHED)
+    for _, _, data in Bag(bag).records(["/tf_static"]):
+        mounts.publish(bytes(data))
+    play(probe, bag, ["/odom", "/imu"], probe.publisher(Clock, "/clock", CLOCK_QOS))
     probe.until(lambda: heard and time_of(heard[-1]) >= expected["time"][-1])
     t, x, y = np.transpose(
         [(time_of(m), m.pose.pose.position.x, m.pose.pose.position.y) for m in heard]
     )
-    last_word = dict(zip(np.round(t, 3), x + 1j * y, strict=True))
-    live = np.array([last_word.get(tick, np.nan) for tick in np.round(expected["time"], 3)])
-    apart = np.abs(live - expected["position_x"] - 1j * expected["position_y"])
-    # Where this sender stalls, the node rightly predicts for up to 0.5 s. Elsewhere they are equal.
-    assert np.mean(apart < 1e-6) > 0.8 and apart[-1] < 0.001
-    assert np.nanmax(apart) < 0.5 * 0.22  # at the robot's top speed
+    apart = np.hypot(
+        np.interp(expected["time"], t, x) - expected["position_x"],
+        np.interp(expected["time"], t, y) - expected["position_y"],
+    )
+    assert apart.max() < 0.005 and np.mean(apart < 1e-6) > 0.8 and apart[-1] < 0.001
     assert 0.3 < np.hypot(x, y).max() < 5
 
 
